@@ -1,0 +1,89 @@
+// Checks on the arrays that kernels are given, and their layout in blocks.
+#pragma once
+
+#include "kernels/kernels.hpp"
+#include "pyval/boxes.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <memory>
+#include <stdexcept>
+
+namespace pyval::detail {
+
+inline void require(bool holds, const char* message) {
+  if (!holds) throw std::invalid_argument(message);
+}
+
+inline bool all_finite(Values values) {
+  return std::all_of(values.begin(), values.end(), [](double x) { return std::isfinite(x); });
+}
+
+// The number of rows in `points`.
+inline size_t count_points(Values points, size_t dims) {
+  require(dims > 0 && points.size() % dims == 0, "points need one column for each dimension");
+  require(all_finite(points), "points must be finite: found NaN or infinity");
+  return points.size() / dims;
+}
+
+// A batch of independent normals, with a shared variance or one for each point.
+class Batch {
+public:
+  Batch(Values mean, Values variance, size_t dims)
+      : mean_(mean), variance_(variance), dims_(dims), size_(count_points(mean, dims)),
+        stride_(variance.size() == dims ? 0 : dims) {
+    require(variance.size() == dims || variance.size() == mean.size(),
+            "the variance needs one row, or one for each point");
+    require(std::all_of(variance.begin(), variance.end(),
+                        [](double v) { return v >= 0 && std::isfinite(v); }),
+            "variances must be finite and not negative");
+  }
+
+  [[nodiscard]] size_t size() const { return size_; }
+  [[nodiscard]] double mean(size_t point, size_t axis) const { return mean_[point * dims_ + axis]; }
+  [[nodiscard]] double sd(size_t point, size_t axis) const {
+    return std::sqrt(variance_[point * stride_ + axis]);
+  }
+
+  // The block that starts at `first`; the last point fills a short block.
+  Normals block(size_t first, std::vector<double>& buffer) const {
+    buffer.resize(2 * dims_ * kBlock);
+    for (size_t axis = 0; axis < dims_; ++axis) {
+      const double shared = sd(first, axis);
+      for (size_t i = 0; i < kBlock; ++i) {
+        const size_t point = std::min(first + i, size_ - 1);
+        buffer[axis * kBlock + i] = mean(point, axis);
+        buffer[(dims_ + axis) * kBlock + i] = stride_ == 0 ? shared : sd(point, axis);
+      }
+    }
+    return {buffer.data(), buffer.data() + dims_ * kBlock};
+  }
+
+private:
+  Values mean_, variance_;
+  size_t dims_, size_, stride_;
+};
+
+// Scratch memory on a cache line, which only grows and is never cleared.
+class Buffer {
+public:
+  double* take(size_t count) {
+    if (count > capacity_) {
+      lines_ = std::make_unique_for_overwrite<Line[]>(count / kMaxLanes + 1);
+      capacity_ = count;
+    }
+    return reinterpret_cast<double*>(lines_.get());
+  }
+
+private:
+  struct alignas(64) Line {
+    double value[kMaxLanes];
+  };
+  std::unique_ptr<Line[]> lines_;
+  size_t capacity_ = 0;
+};
+
+inline double scalar_cdf(double x) { return 0.5 * std::erfc(-x * 0.7071067811865476); }
+inline double density(double x) { return 0.3989422804014327 * std::exp(-0.5 * x * x); }
+
+} // namespace pyval::detail

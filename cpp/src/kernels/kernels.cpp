@@ -1,0 +1,23 @@
+#include "box_kernels.hpp"
+#include "genz_kernels.hpp"
+#include "grid_kernels.hpp"
+
+namespace pyval::detail {
+
+const Kernels PYVAL_KERNELS = {
+    .name = PYVAL_ISA_NAME,
+    .normal_cdf = PYVAL_ISA::fill_normal_cdf,
+    .tabulate = PYVAL_ISA::tabulate,
+    .sum_branches = PYVAL_ISA::sum_branches,
+    .sum_masks = PYVAL_ISA::sum_masks,
+    .sum_ranked = PYVAL_ISA::sum_ranked,
+    .bivariate = PYVAL_ISA::bivariate,
+    .plackett = PYVAL_ISA::plackett,
+    .separated = PYVAL_ISA::separated,
+    .hat_weights = PYVAL_ISA::hat_weights,
+    .contract = PYVAL_ISA::contract,
+    .interpolate = PYVAL_ISA::interpolate,
+    .combine = PYVAL_ISA::combine,
+};
+
+} // namespace pyval::detail

@@ -1,0 +1,111 @@
+// The inner loops, compiled once for each instruction set.
+//
+// They take raw pointers and use no inline library code: the linker keeps one copy of an inline
+// function, and could hand the AVX-512 copy to a processor without it.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+
+namespace pyval::detail {
+
+using std::size_t;
+
+constexpr double kTail = 8.5;       // beyond this the normal CDF is taken as 0 or 1
+constexpr size_t kMaxLanes = 8;     // buffers that kernels fill by vectors are padded to this
+constexpr size_t kBlock = 32;       // points that a Gaussian kernel takes at a time
+constexpr size_t kMaskBlock = 512;  // points that the indicator kernel takes at a time
+constexpr size_t kStencil = 8;      // nodes an axis in Lagrange interpolation
+constexpr double kGridReach = 6.75; // standard deviations of a grid that an expectation reads
+
+// Rows of a table of CDFs or masks: minus infinity, plus infinity, then the thresholds by axis.
+constexpr std::uint32_t kBottomRow = 0, kTopRow = 1, kFirstRow = 2;
+
+struct Rows {
+  size_t dims;
+  const std::uint32_t* axis_start; // dims + 1 offsets into `threshold`
+  const double* threshold;
+};
+
+// A side in a prefix tree, in depth-first order. The root, at depth 0, has no bounds.
+struct Node {
+  std::uint32_t low, high, depth, end; // `end` closes the subtree, or a branch's leaves
+  double weight;
+};
+
+struct Leaf {
+  size_t row;
+  double weight;
+};
+
+// A block of normals, axis by axis: kBlock values for each.
+struct Normals {
+  const double *mean, *sd;
+};
+
+struct alignas(64) Mask {
+  std::uint64_t word[kMaskBlock / 64];
+};
+
+// One quadrature node of Plackett's identity for the pair (0, other), given `third`.
+struct PlackettNode {
+  double weight, rho, half_precision, on_first, on_other, inverse_sd;
+};
+
+struct BivariateRule {
+  double rho;
+  size_t count;
+  const double *node, *weight; // on (0, 1); for moderate rho, `node` holds sines
+};
+
+// A constraint low < y[column] + sum of coefficient[j] y[j] over j < column <= high.
+struct Constraint {
+  size_t column;
+  double low, high;
+  const double* coefficient;
+};
+
+struct Lattice {
+  size_t size; // a power of two
+  const std::uint32_t* generator;
+  const double* shift;
+};
+
+struct GridView {
+  size_t shape[3];
+  const double* nodes;
+};
+
+struct Window {
+  size_t first, count;
+  const double* weight;
+};
+
+struct Kernels {
+  const char* name;
+  void (*normal_cdf)(const double* x, size_t count, double* out);
+  void (*tabulate)(const Rows& rows, const Normals& normals, double* table);
+  void (*sum_branches)(const Node* branches, size_t count, const Leaf* leaves, const double* table,
+                       double* stack, double* out);
+  void (*sum_masks)(const Node* nodes, size_t count, const Mask* const* rows, Mask* stack,
+                    double* out);
+  void (*sum_ranked)(size_t dims, size_t cuts, const double* steps, size_t stride,
+                     const double* diagonal, const double* table, double* scratch, double* out);
+  void (*bivariate)(const BivariateRule& rule, const double* h, const double* k, size_t count,
+                    double* out);
+  void (*plackett)(const PlackettNode* nodes, size_t node_count, const double* first,
+                   const double* other, const double* third, size_t count, double* out);
+  double (*separated)(const Constraint* constraints, size_t count, const Lattice& lattice,
+                      double* scratch);
+  void (*hat_weights)(double mean, double sd, int order, size_t count, double* out);
+  double (*contract)(const GridView& grid, const Window* windows);
+  void (*interpolate)(const GridView& grid, size_t dims, const double* points, size_t count,
+                      double* out);
+  void (*combine)(const double* const* lines, const double* taps, size_t tap_count, size_t length,
+                  double* out);
+};
+
+const Kernels& kernels();
+extern const Kernels portable_kernels, avx2_kernels, avx512_kernels;
+
+} // namespace pyval::detail

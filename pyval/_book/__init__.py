@@ -1,0 +1,1 @@
+"""Books: schema, readers, pricing, jobs and results."""

@@ -1,0 +1,157 @@
+"""Batches of multivariate normals, and what their covariance allows."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pyval import _core
+from pyval._arrays import Array, finite
+from pyval._errors import InputError
+
+
+def normal_cdf(x: ArrayLike) -> Array:
+    return _core.normal_cdf(x).reshape(np.shape(x))
+
+
+def standard_deviations(cov: Array) -> Array:
+    return np.sqrt(np.maximum(np.diagonal(cov, axis1=-2, axis2=-1), 0))
+
+
+def correlation_of(cov: Array) -> Array:
+    """The correlation matrix, with zeros for coordinates that have no variance."""
+    sd = standard_deviations(cov)
+    sd = np.where(sd > 0, sd, np.inf)
+    return cov / sd[..., :, None] / sd[..., None, :]
+
+
+def matrix_power(matrix: Array, power: float) -> Array:
+    """A power of positive semi-definite matrices, taken on their range."""
+    values, vectors = np.linalg.eigh(matrix)
+    kept = values > 1e-12 * values[..., -1:]
+    scale = np.where(kept, np.where(kept, values, 1) ** power, 0)
+    return np.asarray(vectors * scale[..., None, :] @ np.swapaxes(vectors, -1, -2))
+
+
+def root_of(cov: Array) -> Array:
+    """R with R R' = cov. The symmetric root of the correlation keeps each shock near its axis."""
+    if is_diagonal(cov):
+        return standard_deviations(cov)[..., None] * np.eye(cov.shape[-1])
+    return standard_deviations(cov)[..., None] * matrix_power(correlation_of(cov), 0.5)
+
+
+def is_diagonal(cov: Array, tolerance: float = 1e-15) -> bool:
+    dims = cov.shape[-1]
+    if dims == 1:
+        return True
+    rows, columns = np.nonzero(np.tri(dims, k=-1))
+    variance = np.diagonal(cov, axis1=-2, axis2=-1)
+    limit = tolerance**2 * np.abs(variance[..., rows] * variance[..., columns])
+    return bool((cov[..., rows, columns] ** 2 <= limit).all())
+
+
+def checked_covariance(cov: ArrayLike, points: int, dims: int) -> Array:
+    matrix = finite(cov, "cov")
+    if matrix.shape not in ((dims, dims), (points, dims, dims)):
+        raise InputError(
+            f"cov must have shape ({dims}, {dims}) or ({points}, {dims}, {dims}), "
+            f"not {matrix.shape}"
+        )
+    size = np.abs(matrix).max(axis=(-1, -2), keepdims=True, initial=0)
+    if (np.abs(matrix - np.swapaxes(matrix, -1, -2)) > 1e-10 * size).any():
+        raise InputError("cov must be symmetric")
+    diagonal = np.diagonal(matrix, axis1=-2, axis2=-1)
+    eigenvalues = diagonal if is_diagonal(matrix) else np.linalg.eigvalsh(matrix)
+    if (diagonal < 0).any() or (eigenvalues < -1e-10 * size[..., 0]).any():
+        raise InputError(
+            f"cov must be positive semi-definite; its smallest eigenvalue is {eigenvalues.min():.3g}"
+        )
+    return matrix
+
+
+def single_factor(correlation: Array, tolerance: float = 1e-14) -> Array | None:
+    """Loadings b with correlation = b b' off the diagonal and |b| < 1, where there are such."""
+    off = correlation - np.diag(np.diag(correlation))
+    j, k = np.unravel_index(np.abs(off).argmax(), off.shape)
+    if off[j, k] == 0:
+        return np.zeros(len(off))
+    i = np.abs(off[j] * off[k]).argmax()
+    square = off[j, k] * off[i, j] / off[i, k] if off[i, j] * off[i, k] else abs(off[j, k])
+    if not 0 < square < 1:
+        return None
+    loadings: Array = off[j] / math.sqrt(square)
+    loadings[j] = math.sqrt(square)
+    rest = off - np.outer(loadings, loadings) + np.diag(loadings**2)
+    return loadings if np.abs(rest).max() <= tolerance and np.abs(loadings).max() < 1 else None
+
+
+@dataclass(frozen=True)
+class FactorRule:
+    """A normal as a mixture of independent normals, one for each node of its common factor."""
+
+    weights: Array
+    shifts: Array
+    variance: Array
+
+    def __call__(self, mean: Array, independent: Callable[[Array, Array], Array]) -> Array:
+        total = np.zeros(len(mean))
+        size = max(1, 2**20 // self.shifts.size)
+        for first in range(0, len(mean), size):
+            moved = self.shifts[:, None] + mean[first : first + size]
+            values = independent(moved.reshape(-1, mean.shape[1]), self.variance)
+            for weight, row in zip(self.weights, values.reshape(len(moved), -1), strict=True):
+                total[first : first + size] += weight * row
+        return total
+
+
+@dataclass(frozen=True)
+class Normal:
+    """n normals: `mean` is (n, d), and `cov` is (d, d) or (n, d, d)."""
+
+    mean: Array
+    cov: Array
+    rounding: float = 1e-15  # correlations below this are taken as zero
+
+    @cached_property
+    def variance(self) -> Array | None:
+        """The diagonal, if the coordinates are independent."""
+        if not is_diagonal(self.cov, self.rounding):
+            return None
+        return np.maximum(np.diagonal(self.cov, axis1=-2, axis2=-1), 0)
+
+    def factor_rule(self, sides: int, tolerance: float, most: int = 2000) -> FactorRule | None:
+        """The trapezoid rule over one common factor, for boxes with so many bounded sides."""
+        if self.cov.ndim == 3:
+            return None
+        loadings = single_factor(correlation_of(self.cov), 10 * self.rounding)
+        if loadings is None:
+            return None
+        steepness = np.sort(loadings**2 / (1 - loadings**2))[::-1][:sides].sum()
+        digits = math.log(2 / tolerance)
+        step = math.pi * math.sqrt(2 / (digits * (1 + steepness)))
+        half = math.ceil(math.sqrt(2 * max(digits, 8)) / step)
+        if 2 * half + 1 > most:
+            return None
+        nodes = step * np.arange(-half, half + 1)
+        weights = np.exp(-0.5 * nodes**2)
+        sd = standard_deviations(self.cov)
+        return FactorRule(
+            weights / weights.sum(), np.outer(nodes, loadings * sd), sd**2 * (1 - loadings**2)
+        )
+
+    def subset(self, rows: ArrayLike) -> "Normal":
+        index = np.asarray(rows)
+        cov = self.cov[index] if self.cov.ndim == 3 else self.cov
+        return Normal(self.mean[index], cov, self.rounding)
+
+    def sample(self, shocks: Array) -> Array:
+        """One draw for each row of independent standard normal shocks."""
+        if self.variance is not None:
+            return self.mean + np.sqrt(self.variance) * shocks
+        root = root_of(self.cov)
+        if root.ndim == 2:
+            return self.mean + shocks @ root.T
+        return np.asarray(self.mean + np.einsum("nij,nj->ni", root, shocks))

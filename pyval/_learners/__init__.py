@@ -1,0 +1,1 @@
+"""Learners: each fits functions that can be evaluated and integrated."""

@@ -1,0 +1,100 @@
+"""Fitting by one full tree on a grid, for states of up to three dimensions."""
+
+import math
+from dataclasses import dataclass
+from functools import reduce
+
+import numpy as np
+
+from pyval._arrays import Array
+from pyval._boxes.grid import Grid
+from pyval._boxes.integrable import Frame, Piece
+from pyval._learners.frames import joint_whitening, own_axes
+from pyval._learners.site import Fitted, Region, Site
+
+MOST_DIMS = 3
+_REACH = {1: 7.0, 2: 5.5, 3: 4.9}  # standard deviations each way
+_CHUNK = 32768
+
+
+def grid_axes(directions: Array, region: Region, step_cov: Array, rotatable: bool) -> Array:
+    cover, step = (directions @ cov @ directions.T for cov in (region.cov, step_cov))
+    return (joint_whitening(cover, step) if rotatable else own_axes(cover)) @ directions
+
+
+@dataclass(frozen=True)
+class GridLearner:
+    """`cells` along each axis at the last date, over the `directions` that decide the value.
+
+    `size` is the total variance of that date's region; earlier, smaller regions get fewer cells.
+    """
+
+    cells: int
+    directions: Array
+    size: float
+
+    def fit(self, site: Site) -> Fitted:
+        region = site.region
+        axes = grid_axes(self.directions, region, site.step_cov, site.rotatable)
+        if not len(axes):
+            values = site.target(region.centre[None], None)[:, 0]
+            return Fitted([[Piece.constant(float(v), len(region.centre))] for v in values])
+        low, high = _extent(region, axes)
+        share = min(max((np.trace(region.cov) / self.size) ** 0.25, 0.4), 1)
+        count = max(8, round(self.cells * share))
+        width = (high - low) / (count - 1)
+        back = np.linalg.solve(axes @ region.cov @ axes.T, axes @ region.cov)
+        frame = Frame(axes / width[:, None], region.centre + low @ back)
+        values = _tabulate(site, frame.origin, width[:, None] * back, count)
+
+        blur = np.sqrt(np.abs(np.diag(frame.matrix @ site.step_cov @ frame.matrix.T)))
+        ticks = [a + h * np.arange(count) for a, h in zip(low, width, strict=True)]
+        likely = reduce(np.multiply.outer, [np.exp(-0.5 * tick**2) for tick in ticks])
+        likely = np.minimum(1e4 * likely, 1)
+        roughness = max(_sharpen(nodes, blur, likely) for nodes in values)
+        return Fitted([[Piece(Grid(nodes), frame)] for nodes in values], roughness)
+
+
+def _extent(region: Region, axes: Array) -> tuple[Array, Array]:
+    reach = _REACH[len(axes)]
+    if region.cloud is None:
+        # A call's value sits further out than the probability does.
+        half = np.full(len(axes), reach + math.sqrt(region.cov.diagonal().max()))
+        return -half, half
+    points = np.sort((region.cloud - region.centre) @ axes.T, axis=0)
+    tail = len(points) // 1000
+    low, middle, high = points[tail], points[len(points) // 2], points[-1 - tail]
+    stretch = reach / 3.09
+    return middle - np.maximum(stretch * (middle - low), 1), middle + np.maximum(
+        stretch * (high - middle), 1
+    )
+
+
+def _tabulate(site: Site, origin: Array, cell: Array, count: int) -> Array:
+    dims = len(cell)
+    face = np.indices((count,) * (dims - 1)).reshape(dims - 1, count ** (dims - 1)).T @ cell[1:]
+    planes = origin + np.arange(count)[:, None] * cell[0]
+    step = max(1, _CHUNK // len(face))
+    parts = [
+        site.target((planes[first : first + step, None] + face).reshape(-1, len(origin)), cell)
+        for first in range(0, count, step)
+    ]
+    return np.concatenate(parts, axis=1).reshape(-1, *[count] * dims)
+
+
+def _sharpen(nodes: Array, blur: Array, likely: Array) -> float:
+    """Remove, in place, the mean error of linear interpolation; return its likely worst error.
+
+    Chords lie above a convex function by a twelfth of its second difference on average. Where the
+    step barely spreads over a cell, the full correction would grow from date to date.
+    """
+    worst = 0.0
+    for axis, sd in enumerate(blur):
+        view = np.moveaxis(nodes, axis, 0)
+        bend = view[2:] - view[1:-1]
+        bend -= view[1:-1]
+        bend += view[:-2]
+        view[1:-1] -= min(1 / 12, 0.4 * sd) * bend
+        bend *= np.moveaxis(likely, axis, 0)[1:-1]
+        worst = max(worst, float(bend.max()) / 4, -float(bend.min()) / 4)
+    return worst

@@ -1,0 +1,64 @@
+"""Hull-White as a linear Gaussian model. The state is the short rate less today's forward rate.
+
+Each step is taken under the forward measure of its end. Unlike one numeraire for all dates, this
+keeps the weight of the price near the centre of the sample at any mean reversion.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pyval._arrays import Array
+from pyval._boxes.normal import Normal
+from pyval._models.base import Model, Step
+from pyval._models.curves import ZeroCurve
+
+
+def _decayed(rate: float, time: ArrayLike) -> Array:
+    """The integral of exp(-rate s) from zero to `time`."""
+    years = np.asarray(time, dtype=np.float64)
+    return years if abs(rate) < 1e-12 else -np.expm1(-rate * years) / rate
+
+
+class HullWhite(Model):
+    """`vols[i]` holds up to `ends[i]`, and the last one for ever."""
+
+    jumps = True
+    assets = 0
+
+    def __init__(
+        self, reversion: float, ends: Sequence[float], vols: Sequence[float], curve: ZeroCurve
+    ) -> None:
+        self.start, self.curve, self._reversion = np.zeros(1), curve, reversion
+        self._pieces = list(zip([0.0, *ends[:-1]], [*ends[:-1], math.inf], vols, strict=True))
+
+    def variance(self, start: float, end: float) -> float:
+        total, rate = 0.0, 2 * self._reversion
+        for first, last, vol in self._pieces:
+            a, b = max(first, start), min(last, end)
+            if a < b:
+                total += vol**2 * math.exp(-rate * (end - b)) * float(_decayed(rate, b - a))
+        return total
+
+    def states(self, time: float, quotes: Array) -> Array:
+        self._check_columns(quotes, "the short rate less today's forward rate")
+        return quotes
+
+    def bonds(self, time: float, states: Array, maturities: Array) -> Array:
+        duration = _decayed(self._reversion, maturities - time)
+        level = self.curve.log_growth(maturities) + duration**2 * self.variance(0, time) / 2
+        exponent = states * -duration
+        exponent -= level
+        return np.exp(exponent, out=exponent)
+
+    def step(self, start: float, end: float) -> Step:
+        duration = float(_decayed(self._reversion, end - start))
+        convexity = duration * self.variance(0, start)
+        decay = math.exp(-self._reversion * (end - start))
+        cov = np.array([[self.variance(start, end)]])
+        return Step(
+            lambda states: Normal(decay * (states + convexity), cov),
+            discount=lambda states: np.exp(-duration * (states[:, 0] + convexity / 2)),
+        )

@@ -1,0 +1,1 @@
+"""The experiments of Boudabsa and Filipović (2022)."""

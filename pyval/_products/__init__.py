@@ -1,0 +1,1 @@
+"""Products: what is paid when, who may stop it, and what switches its regime."""

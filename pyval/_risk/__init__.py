@@ -1,0 +1,1 @@
+"""Risk measures, exposure and Greeks."""

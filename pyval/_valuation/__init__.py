@@ -1,0 +1,1 @@
+"""Value processes, the backward induction, stopping rules and bounds."""

@@ -1,0 +1,171 @@
+"""Choosing the learner, scheme and sizes for a trade, at each step of effort."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from pyval._arrays import Array
+from pyval._boxes.normal import is_diagonal, standard_deviations
+from pyval._errors import InputError
+from pyval._learners.ensemble import EnsembleLearner
+from pyval._learners.estimators import Boosting, Regressor, regressor_of
+from pyval._learners.frames import deciding_directions
+from pyval._learners.grid import MOST_DIMS, GridLearner, grid_axes
+from pyval._learners.kernel_ridge import KernelRidge
+from pyval._valuation.fit import Fit
+from pyval._valuation.induction import induct
+from pyval._valuation.method import Method
+from pyval._valuation.paths import stream
+from pyval._valuation.regions import Outlook, dispersion, outlooks
+from pyval._valuation.regress_now import regress_now
+from pyval._valuation.schedule import Schedule
+
+# Cells an axis at each step of effort, by the grid's dimension.
+_CELLS = {
+    0: (1,),
+    1: (512, 1024, 2048, 4096, 8192, 16384),
+    2: (128, 192, 288, 432, 648, 972),
+    3: (48, 64, 84, 108, 136),
+}
+_GRID_BUDGET = 6e7  # grid nodes over all dates and regimes, counted at the last date's size
+_PILOT = 4096
+_WINDOW = 10
+
+
+class Plan:
+    """`dispersed` fits hold away from today's spots too, at some cost in accuracy there."""
+
+    def __init__(self, schedule: Schedule, method: Method, seed: int, dispersed: bool) -> None:
+        self.schedule, self.method, self.seed = schedule, method, seed
+        self.dims = len(schedule.model.start)
+        share = (0.25 if self.dims <= MOST_DIMS else 0.06) if dispersed and schedule.last else 0
+        self._spread = dispersion(schedule, share)
+        self._outlooks = outlooks(schedule, self._spread, 0 if schedule.model.jumps else _PILOT, 0)
+        self.grid_dims = self._grid_dims()
+
+    @property
+    def top_effort(self) -> int:
+        """The cap. It falls as the work of a step grows, and never depends on the clock."""
+        nodes = self.schedule.last * len(self.schedule.regimes)
+        if self.grid_dims is not None:
+            sizes = _CELLS[self.grid_dims]
+            return max(0, sum(nodes * n**self.grid_dims <= _GRID_BUDGET for n in sizes) - 1)
+        if self.method._named() not in ("auto", "trees") or self.method.samples:
+            return 0
+        return sum(self._work * 2.6**effort <= 1200 for effort in (1, 2, 3))
+
+    def first_paths(self, effort: int) -> int:
+        if self.grid_dims is not None:
+            return 4096 << (effort if self.grid_dims < 2 else 1 + effort // 2)
+        return 8192 << (effort // 2)
+
+    @property
+    def most_paths(self) -> int:
+        work = self._work if self.grid_dims is None else self.schedule.last * self.dims / 4
+        return 1 << int(np.clip(np.log2(2**24 / max(work, 1)), 14, 19))
+
+    def fit(self, effort: int) -> Fit:
+        schedule, method = self.schedule, self.method
+        if not schedule.last:
+            return Fit(schedule, {})
+        samples = method.samples or (16384 << effort)
+        if method.scheme in ("regress-now", "longstaff-schwartz"):
+            trees = Boosting(60, 4, 0.1) if method._named() in ("auto", "trees") else None
+            regressor = (trees or self._regressor(effort)) if method.scheme == "regress-now" else None
+            return regress_now(schedule, regressor, samples, self.seed)
+        if self.grid_dims is not None:
+            return induct(schedule, self._outlooks, self._grid(effort), 0, self.seed)
+        found, on_paths = self._outlooks, method.sampling == "paths"
+        if on_paths or not schedule.model.jumps:
+            found = outlooks(schedule, self._spread * (not on_paths), samples, self.seed)
+        window = self._window()
+        if window:
+            # Every horizon has the shape of the longest, unless all are diagonal.
+            shape, rotatable = self._whole_cov, self._proportional
+            found = {n: replace(o, step_cov=shape, shared=rotatable) for n, o in found.items()}
+        ranks = method._named() in ("auto", "trees") and method.axes == "auto" and self.dims > 1
+        ranks = ranks and all(o.shared or o.diagonal for o in self._outlooks.values())
+        detail = (48 + 16 * effort) * ranks
+        learner = EnsembleLearner(self._regressor(effort), samples, method.axes, on_paths, detail)
+        return induct(schedule, found, learner, window, self.seed)
+
+    @property
+    def _work(self) -> float:
+        correlated = not all(outlook.diagonal for outlook in self._outlooks.values())
+        nodes = self.schedule.last * len(self.schedule.regimes)
+        return nodes * (6 + self.dims * (2.5 if correlated else 1))
+
+    def _grid(self, effort: int) -> GridLearner:
+        dims = self.grid_dims or 0
+        cells = _CELLS[dims][min(effort, len(_CELLS[dims]) - 1)]
+        nodes = self.schedule.last * len(self.schedule.regimes)
+        cells = min(cells, int((_GRID_BUDGET / nodes) ** (1 / max(dims, 1))))
+        size = float(np.trace(self._outlooks[self.schedule.last].region.cov))
+        return GridLearner(cells, self._directions, size)
+
+    def _regressor(self, effort: int) -> Regressor:
+        if self.method._named() == "kernel":
+            return KernelRidge(centres=500)
+        if self.method._named():
+            return Boosting(trees=(80, 130, 200, 300)[min(effort, 3)], depth=6 + effort // 2)
+        return regressor_of(self.method.learner)
+
+    def _grid_dims(self) -> int | None:
+        method, named = self.method, self.method._named()
+        plain = replace(method, effort=None, paths=None, refinement=None, learner="auto") == Method()
+        if not self.schedule.last:
+            return 0
+        if named != "grid" and not (named == "auto" and plain):
+            return None
+        last = self._outlooks[self.schedule.last]
+        dims = len(grid_axes(self._directions, last.region, last.step_cov, last.shared))
+        if dims <= MOST_DIMS and all(o.shared or o.diagonal for o in self._outlooks.values()):
+            if method.scheme in ("auto", "value"):
+                return dims
+        if named == "grid":
+            raise InputError(
+                "the grid learner needs the value scheme, at most three dimensions and steps that "
+                "one frame whitens; use learner='trees'"
+            )
+        return None
+
+    @cached_property
+    def _directions(self) -> Array:
+        """A payoff of a few linear combinations of log prices needs only their dimensions."""
+        schedule = self.schedule
+        payouts = [event.payout for event in schedule.events if event.payout is not None]
+        boxes = any(e.barrier is not None or e.trigger is not None for e in schedule.events)
+        if self.dims == 1 or boxes or not schedule.model.jumps:
+            return np.eye(self.dims)
+        region = self._outlooks[schedule.last].region
+        shocks = stream(0, "probes").standard_normal((512, self.dims))
+        shocks += stream(0, "level").standard_normal((512, 1))
+        probes = region.centre + shocks * (standard_deviations(region.cov) + 1)
+        hit = schedule.product.hit
+        return deciding_directions(lambda z: payouts[0](z, hit) + payouts[-1](z, hit), probes)
+
+    @cached_property
+    def _whole_cov(self) -> Array:
+        return np.sum([outlook.step_cov for outlook in self._outlooks.values()], axis=0)
+
+    @cached_property
+    def _proportional(self) -> bool:
+        whole = self._whole_cov
+
+        def same_shape(outlook: Outlook) -> bool:
+            scaled = whole * np.trace(outlook.step_cov) / (np.trace(whole) or 1)
+            return bool(np.allclose(outlook.step_cov, scaled, 1e-8, 1e-16))
+
+        return all(map(same_shape, self._outlooks.values()))
+
+    def _window(self) -> int:
+        jumps = self.schedule.model.jumps
+        if self.method.scheme == "premium" and not jumps:
+            raise InputError("the premium scheme needs Black-Scholes or Hull-White; use 'value'")
+        one_frame = self._proportional or is_diagonal(self._whole_cov)
+        if self.method.scheme == "value" or not jumps:
+            return 0
+        if not one_frame and self.method.scheme == "auto":
+            return 0
+        return _WINDOW
