@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from pyval._arrays import Array, Flags
+from pyval._boxes.grid import Grid
 from pyval._boxes.integrable import Piece
 from pyval._products.base import Event
 from pyval._valuation.schedule import Schedule, is_hit, is_triggered
@@ -42,6 +43,11 @@ class Fit:
     roughness: float = 0.0
 
     has_martingale = True
+
+    @cached_property
+    def is_ensemble(self) -> bool:
+        pieces = (piece for stage in self.stages.values() for own in stage.pieces for piece in own)
+        return not any(isinstance(piece.function, Grid) for piece in pieces)
 
     def pieces(self, node: int, hit: bool) -> Sequence[Piece]:
         return self.stages[node].pieces[-1 if hit else 0]

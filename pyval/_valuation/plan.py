@@ -65,6 +65,13 @@ class Plan:
         work = self._work if self.grid_dims is None else self.schedule.last * self.dims / 4
         return 1 << int(np.clip(np.log2(2**24 / max(work, 1)), 14, 19))
 
+    def domain(self) -> Array:
+        """For each node, the lowest and highest states that the next node's fit reaches."""
+        reach = {1: 6.0, 2: 5.0}.get(self.grid_dims or 0, 4.7) * np.array([[-1], [1]])
+        regions = [outlook.region for outlook in self._outlooks.values()]
+        edges = [region.centre + reach * standard_deviations(region.cov) for region in regions]
+        return np.array(edges).reshape(-1, 2, self.dims)
+
     def fit(self, effort: int) -> Fit:
         schedule, method = self.schedule, self.method
         if not schedule.last:

@@ -35,10 +35,16 @@ class Schedule:
 
     Dense barrier observations in many dimensions are thinned: a skipped one is in `skipped`, and
     paths still observe it. The fit sees instead a raised barrier, in `proxies`, at the next node.
+    A stored fit gives its `nodes`, so that it does not depend on how they are chosen.
     """
 
     def __init__(
-        self, model: Model, product: Product, extra: Sequence[float] = (), refinement: int = 0
+        self,
+        model: Model,
+        product: Product,
+        extra: Sequence[float] = (),
+        refinement: int = 0,
+        nodes: Sequence[float] | None = None,
     ) -> None:
         self.model, self.product, self.refinement = model, product, refinement
         events = {event.time: event for event in product.events(model)}
@@ -49,13 +55,16 @@ class Schedule:
         self.extra = () if model.jumps else tuple(snap(t) for t in extra if t < end)
         dates = sorted({0.0, *self.extra, *(t for t in events if t not in self.skipped)})
         self.times = sorted({*dates, *map(snap, model.times(dates, refinement) if end else ())})
+        if nodes is not None:
+            self.times = sorted(map(snap, nodes))
+            self.skipped = {t: e.barrier for t, e in events.items() if e.barrier is not None}
         if len(self.times) > MAX_NODES:
             raise InputError(
                 f"needs {len(self.times):,} time steps, and the limit is {MAX_NODES:,}; "
                 "use fewer dates"
             )
         self.events = [events.get(time, Event(time)) for time in self.times]
-        self.skipped = {t: level for t, level in self.skipped.items() if t not in set(self.times)}
+        self.skipped = {t: self.skipped[t] for t in sorted(self.skipped.keys() - self.times)}
         self.last = len(self.times) - 1
         barriers = any(event.barrier is not None for event in self.events)
         self.regimes = (False, True) if barriers else (product.hit,)

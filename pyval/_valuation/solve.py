@@ -81,16 +81,16 @@ class Problem:
         return min(max(start + more, 0), plan.top_effort)
 
 
-def solve_directly(problem: Problem) -> Solution:
-    plan, bias = problem.plan()
+def solve_directly(problem: Problem, times: Sequence[float], dispersed: bool) -> Solution:
+    plan, bias = problem.plan(times, dispersed)
     fit, count = plan.fit(problem.set_effort(plan)), 2048
     draw = independent(stream(problem.seed, "endings"))
     stopped = stopping_nodes(fit, walk(fit.schedule, from_today(fit.schedule, count), draw), count)
     return Solution(fit, stopped, bias, abs(bias or 0) <= problem.wanted_width(fit.direct))
 
 
-def solve(problem: Problem) -> Solution:
-    plan, bias = problem.plan()
+def solve(problem: Problem, times: Sequence[float], dispersed: bool) -> Solution:
+    plan, bias = problem.plan(times, dispersed)
     method = problem.method
     effort = method.effort or 0
     top = effort if method.effort is not None else plan.top_effort
@@ -132,7 +132,8 @@ def _bounds(fit: Fit, samples: list[Sample]) -> tuple[Bound | None, Bound | None
             raise FloatingPointError("the bounds overflow")
         mean, count = float(values.mean()), len(values)
         # The sample variance cannot see an error that no path met, so allow for one such path.
-        unseen = fit.roughness / count
+        certain = not samples[0].stopped.any() and not np.ptp(values)  # it ends today
+        unseen = 0.0 if certain else fit.roughness / count
         se = math.hypot(float(values.std(ddof=1)) / math.sqrt(count), unseen, 1e-13 * mean)
         return Bound(mean if product.signed else max(mean, 0.0), se)
 
