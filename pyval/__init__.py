@@ -13,7 +13,8 @@ __version__ = _VERSION
 # Names load on first use, so that the command line starts at once.
 _HOMES = {
     "_book.book": ("Book", "load_book"),
-    "_book.book_risk": ("RiskResult", "risk"),
+    "_book.book_risk": ("risk",),
+    "_book.risk_result": ("RiskResult",),
     "_book.calibration": ("calibrate_hull_white",),
     "_book.comparison": ("compare",),
     "_book.market": ("Asset", "Dividend", "Heston", "HullWhite", "LocalVol", "Market"),
@@ -41,7 +42,6 @@ _HOME = {name: module for module, names in _HOMES.items() for name in names}
 if _TYPE_CHECKING:
     from pyval._book.book import Book as Book
     from pyval._book.book import load_book as load_book
-    from pyval._book.book_risk import RiskResult as RiskResult
     from pyval._book.book_risk import risk as risk
     from pyval._book.calibration import calibrate_hull_white as calibrate_hull_white
     from pyval._book.comparison import compare as compare
@@ -55,6 +55,7 @@ if _TYPE_CHECKING:
     from pyval._book.pricing import price as price
     from pyval._book.process import FittedProcess as FittedProcess
     from pyval._book.result import Result as Result
+    from pyval._book.risk_result import RiskResult as RiskResult
     from pyval._book.runner import price_book as price_book
     from pyval._book.scenarios import evaluate as evaluate
     from pyval._book.trades.brc import Brc as Brc

@@ -56,6 +56,10 @@ class Result:
     def _repr_html_(self) -> str:
         return Results([self])._repr_html_()
 
+    def _as_json(self, greeks: bool = False) -> dict[str, Any]:
+        hidden = ("cross_gamma",) if greeks else ("cross_gamma", *GREEKS)
+        return {key: value for key, value in self.to_dict().items() if key not in hidden}
+
     def _held_as(self, id: str, quantity: float) -> Self:
         value = None if self.price is None else quantity * self.price + 0.0
         return replace(self, id=id, value=value)

@@ -40,6 +40,10 @@ class Model(ABC):
     jumps = False  # one exact step joins any two times, and its draw is the state
     discretised = False  # prices depend on the length of the steps
 
+    def shocks(self, moves: Array) -> Array:
+        """A step's standard normals, from those of its assets and then of its other drivers."""
+        return moves
+
     @abstractmethod
     def step(self, start: float, end: float) -> Step: ...
 

@@ -25,6 +25,9 @@ class CashDividends(Model):
     def states(self, time: float, quotes: Array) -> Array:
         return self._model.states(time, quotes)
 
+    def shocks(self, moves: Array) -> Array:
+        return self._model.shocks(moves)
+
     def step(self, start: float, end: float) -> Step:
         step = self._model.step(start, end)
         if end not in self._amounts:

@@ -72,6 +72,10 @@ class Heston(Model):
         self._check_columns(quotes, "the price and the variance")
         return super().states(time, quotes)
 
+    def shocks(self, moves: Array) -> Array:
+        rho, rest = self._variance.rho, math.sqrt(1 - self._variance.rho**2)
+        return moves @ np.array([[rest, rho], [-rho, rest]])
+
     def step(self, start: float, end: float) -> Step:
         p, length = self._variance, end - start
         faded = -math.expm1(-p.kappa * length)

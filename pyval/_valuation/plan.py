@@ -10,7 +10,7 @@ from pyval._boxes.normal import is_diagonal, standard_deviations
 from pyval._errors import InputError
 from pyval._learners.ensemble import EnsembleLearner
 from pyval._learners.estimators import Boosting, Regressor, regressor_of
-from pyval._learners.frames import deciding_directions
+from pyval._learners.frames import deciding_directions, one_factor_map, whitening
 from pyval._learners.grid import MOST_DIMS, GridLearner, grid_axes
 from pyval._learners.kernel_ridge import KernelRidge
 from pyval._valuation.fit import Fit
@@ -127,6 +127,8 @@ class Plan:
             return None
         last = self._outlooks[self.schedule.last]
         dims = len(grid_axes(self._directions, last.region, last.step_cov, last.shared))
+        if dims == MOST_DIMS and named == "auto" and self._jumps_are_ranked:
+            return None
         if dims <= MOST_DIMS and all(o.shared or o.diagonal for o in self._outlooks.values()):
             if method.scheme in ("auto", "value"):
                 return dims
@@ -137,13 +139,25 @@ class Plan:
             )
         return None
 
+    @property
+    def _has_edges(self) -> bool:
+        return any(e.barrier is not None or e.trigger is not None for e in self.schedule.events)
+
+    @property
+    def _jumps_are_ranked(self) -> bool:
+        """A ranked fit holds a barrier exactly, which a coarse grid can only blur."""
+        if not (self._has_edges and self.schedule.model.jumps and self._proportional):
+            return False
+        return len(whitening(self._whole_cov)) == self.dims and (
+            one_factor_map(self._whole_cov) is not None
+        )
+
     @cached_property
     def _directions(self) -> Array:
         """A payoff of a few linear combinations of log prices needs only their dimensions."""
         schedule = self.schedule
         payouts = [event.payout for event in schedule.events if event.payout is not None]
-        boxes = any(e.barrier is not None or e.trigger is not None for e in schedule.events)
-        if self.dims == 1 or boxes or not schedule.model.jumps:
+        if self.dims == 1 or self._has_edges or not schedule.model.jumps:
             return np.eye(self.dims)
         region = self._outlooks[schedule.last].region
         shocks = stream(0, "probes").standard_normal((512, self.dims))

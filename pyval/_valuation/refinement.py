@@ -24,24 +24,27 @@ def refined(
     level = max(fixed or 1, 1)
     coarse, fine = plan_at(level - 1), plan_at(level)
     on_grid = fine.grid_dims is not None
-    before = _direct(coarse) if on_grid else 0.0
+    price = _direct(coarse) if on_grid else 0.0
+    bias, ratio = 0.0, 0.5
     while True:
-        if on_grid:
-            price = _direct(fine)
+        if level > 2 and fine.dims > 1 and not fixed:
+            bias *= ratio  # with finer steps, a grid's own error would pass for the bias
         else:
-            before, price = _coupled(coarse.schedule, fine.schedule)
-        bias = before - price
+            pair = (price, _direct(fine)) if on_grid else _coupled(coarse.schedule, fine.schedule)
+            change, price = pair[0] - pair[1], pair[1]
+            ratio = min(max(change / bias, 0.5), 0.7) if bias and fine.dims > 1 else 0.5
+            bias = change * ratio / (1 - ratio)
         if fixed == 0:
             return coarse, 2 * bias
         full = 2 * fine.schedule.last > _MOST_STEPS.get(fine.dims, 100)
         if fixed or full or abs(bias) <= _SHARE * wanted_width(price):
             return fine, bias
         level += 1
-        coarse, fine, before = fine, plan_at(level), price
+        coarse, fine = fine, plan_at(level)
 
 
 def _direct(plan: Plan) -> float:
-    return plan.fit(min(2 if plan.grid_dims == 1 else 0, plan.top_effort)).direct
+    return plan.fit(min({1: 2, 2: 1}.get(plan.grid_dims or 0, 0), plan.top_effort)).direct
 
 
 def _coupled(coarse: Schedule, fine: Schedule) -> tuple[float, float]:

@@ -1,0 +1,1 @@
+"""Sharing tasks among processes or MPI ranks."""
