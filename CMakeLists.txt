@@ -73,6 +73,7 @@ endif()
 
 if(SKBUILD)
   install(TARGETS _core DESTINATION pyval)
+  install(DIRECTORY examples/ DESTINATION pyval/_examples PATTERN __pycache__ EXCLUDE)
 else()
   include(GNUInstallDirs)
   set(config_dir ${CMAKE_INSTALL_LIBDIR}/cmake/pyval)

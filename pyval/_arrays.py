@@ -32,6 +32,16 @@ def finite(values: ArrayLike, name: str, shape: tuple[int | None, ...] | None = 
     return array
 
 
+def whole(value: object, name: str, low: int, high: int = 2**31) -> int:
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, int | np.integer)
+        or not low <= value <= high
+    ):
+        raise InputError(f"{name} must be a whole number from {low} to {high:,}, not {value!r}")
+    return int(value)
+
+
 def across(operation: np.ufunc, rows: Array) -> Array:
     """Reduce each row. NumPy's own reduction is slow along a short axis."""
     if rows.shape[1] > 12:

@@ -29,7 +29,9 @@ class Book:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "trades", tuple(self.trades))
-        if not isinstance(self.market, Market) or not all(isinstance(t, Trade) for t in self.trades):
+        if not isinstance(self.market, Market) or not all(
+            isinstance(t, Trade) for t in self.trades
+        ):
             raise InputError("a Book takes a list of trades and then a Market")
 
     def __repr__(self) -> str:
@@ -78,7 +80,9 @@ def read_entries(
     if not entries:
         raise InputError(f"{path}: holds no trades; `pyval example` writes files to start from")
     if len(entries) > MAX_TRADES:
-        raise InputError(f"{path}: {len(entries):,} trades, and the limit is {MAX_TRADES:,}; split it")
+        raise InputError(
+            f"{path}: {len(entries):,} trades, and the limit is {MAX_TRADES:,}; split it"
+        )
     return entries, document
 
 

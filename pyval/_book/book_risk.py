@@ -80,24 +80,36 @@ def _sizes(book: Book, settings: Settings) -> Iterator[tuple[float, float, Seque
         except Exception:  # it fails again, with its message, when it is priced
             continue
         last = max([*dates, *problem.product.fixings], default=0)
-        yield abs(trade.quantity) * problem.product.scale, last, trade._assets(book.market) or [RATES]
+        yield (
+            abs(trade.quantity) * problem.product.scale,
+            last,
+            trade._assets(book.market) or [RATES],
+        )
 
 
 class _Totals:
     """Sums that do not depend on their order, because every term is a multiple of one quantum."""
 
-    def __init__(self, size: float, follower: _Follower, level: float, members: Counter[str]) -> None:
+    def __init__(
+        self, size: float, follower: _Follower, level: float, members: Counter[str]
+    ) -> None:
         self._quantum = 2.0 ** (np.frexp(size or 1.0)[1] - 44)
         self._follower, self._level, self._missing = follower, level, members
         shape = (len(follower.times), follower.world.count)
-        self._open: dict[str, list[Array]] = defaultdict(lambda: [np.zeros(shape), np.zeros(shape[0])])
+        self._open: dict[str, list[Array]] = defaultdict(
+            lambda: [np.zeros(shape), np.zeros(shape[0])]
+        )
         self.gains = np.zeros(shape[1])
         self.rows: dict[str, list[dict[str, Any]]] = {}
 
     def add(self, name: str, quantity: float, profile: Result | _Profile) -> None:
         outstanding, cash = self._open[name]
         if isinstance(profile, _Profile):
-            pairs = (outstanding, profile.outstanding), (cash, profile.cash), (self.gains, profile.gain)
+            pairs = (
+                (outstanding, profile.outstanding),
+                (cash, profile.cash),
+                (self.gains, profile.gain),
+            )
             for total, term in pairs:
                 total += np.rint(term * (quantity / self._quantum)) * self._quantum
         self._missing[name] -= 1
@@ -106,8 +118,12 @@ class _Totals:
 
     def _measured(self, name: str, outstanding: Array, cash: Array) -> Iterator[dict[str, Any]]:
         weights = self._follower.weights
-        for when, values, paid in zip(self._follower.times, outstanding, cash.tolist(), strict=True):
-            epe, ene = (float(np.average(np.maximum(v, 0), weights=weights)) for v in (values, -values))
+        for when, values, paid in zip(
+            self._follower.times, outstanding, cash.tolist(), strict=True
+        ):
+            epe, ene = (
+                float(np.average(np.maximum(v, 0), weights=weights)) for v in (values, -values)
+            )
             pfe = max(measures.left_quantile(values, self._level, weights), 0.0)
             figures = {"epe": epe, "ene": ene, "pfe": pfe, "mean": epe - ene, "cash": paid}
             yield {"netting_set": name, "time": when, **figures}
@@ -122,7 +138,9 @@ def run_risk(
     sizes = list(_sizes(book, settings))
     horizon, times = times_for(book, request, max((last for _, last, _ in sizes), default=0))
     used = {name for _, _, names in sizes for name in names} or {RATES}
-    names = [name for name in (*(asset.name for asset in book.market.assets), RATES) if name in used]
+    names = [
+        name for name in (*(asset.name for asset in book.market.assets), RATES) if name in used
+    ]
     world = world_for(book, request, horizon, names, settings.seed)
     if world.count * len(times) > _MOST_VALUES:
         raise InputError(f"scenarios times dates is over the limit of {_MOST_VALUES:,}; use fewer")
@@ -201,7 +219,9 @@ def risk(
     request = Request(horizon, scenarios, dates, drift, var_level, es_level, pfe_level)
     settings = Settings(seed, tolerance, method=method or Method())
     result: RiskResult = on_team(
-        threads, comm, lambda team: run_risk(book, request, settings, team, lambda done, total: None)
+        threads,
+        comm,
+        lambda team: run_risk(book, request, settings, team, lambda done, total: None),
     )
     if result.failed:
         warnings.warn(result._warning(), PyvalWarning, stacklevel=2)

@@ -96,7 +96,9 @@ def calibrate_hull_white(
         amounts = holdings(fixed)[1]
 
         def modelled(vol: float) -> float:
-            model = hull_white.HullWhite(mean_reversion, expiries[: len(vols) + 1], [*vols, vol], curve)
+            model = hull_white.HullWhite(
+                mean_reversion, expiries[: len(vols) + 1], [*vols, vol], curve
+            )
             return _payer(model, expiry, times, amounts)
 
         def quoted_at(normal_vol: float) -> float:
@@ -104,7 +106,13 @@ def calibrate_hull_white(
 
         vol = _root(lambda x: modelled(x) - quoted_at(quoted), 1e-8, 0.15)
         reached = _root(lambda x: quoted_at(x) - modelled(vol), 1e-10, 1)
-        return {"expiry": expiry, "strike": fixed, "quoted_vol": quoted, "model_vol": reached, "vol": vol}
+        return {
+            "expiry": expiry,
+            "strike": fixed,
+            "quoted_vol": quoted,
+            "model_vol": reached,
+            "vol": vol,
+        }
 
     for (start, _), expiry, quoted in zip(quotes, expiries, normal_vols, strict=True):
         rows.append(row := fit_next(start, expiry, quoted))

@@ -8,9 +8,12 @@ from decimal import Decimal
 
 _MONTHS = "january february march april may june july august september october november december"
 _GROUPING = re.compile(r"(?<=\d)['\u2019\s](?=\d{3}(?!\d))")
-_PLAIN = r"[+-]?(\d+|[1-9]\d{{0,2}}(\{group}\d{{3}})+|(?=\{mark}\d))(\{mark}\d*)?([eE][+-]?\d{{1,3}})?"
+_PLAIN = (
+    r"[+-]?(\d+|[1-9]\d{{0,2}}(\{group}\d{{3}})+|(?=\{mark}\d))(\{mark}\d*)?([eE][+-]?\d{{1,3}})?"
+)
 _NUMBERS = {
-    mark: re.compile(_PLAIN.format(mark=mark, group=group), re.ASCII) for mark, group in (".,", ",.")
+    mark: re.compile(_PLAIN.format(mark=mark, group=group), re.ASCII)
+    for mark, group in (".,", ",.")
 }
 _MIDNIGHT = re.compile(r"[T ](0?0:00(:00(\.0+)?)?Z?|12:00(:00)? ?AM)$", re.IGNORECASE)
 _FLAGS = {

@@ -59,7 +59,9 @@ def read_document(path: Path) -> Any:
     text, ending = read_text(path), path.suffix.lower()
     is_json = ending == ".json" or (ending != ".toml" and text.lstrip().startswith("{"))
     try:
-        return json.loads(text, object_pairs_hook=_without_repeats) if is_json else tomllib.loads(text)
+        return (
+            json.loads(text, object_pairs_hook=_without_repeats) if is_json else tomllib.loads(text)
+        )
     except (ValueError, RecursionError) as error:
         cause = "it is nested too deeply" if isinstance(error, RecursionError) else error
         raise InputError(

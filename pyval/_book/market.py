@@ -164,7 +164,9 @@ class Market(Spec):
         matrix = np.array(self.correlation)
         if len(odd := np.argwhere(np.abs(matrix - matrix.T) > 1e-12)):
             row, column = odd[0] + 1
-            raise problem("correlation", f"must be symmetric, but row {row}, column {column} is not")
+            raise problem(
+                "correlation", f"must be symmetric, but row {row}, column {column} is not"
+            )
         if np.abs(np.diag(matrix) - 1).max() > 1e-12:
             raise problem("correlation", "must have ones on its diagonal")
         return float(np.linalg.eigvalsh(matrix)[0])

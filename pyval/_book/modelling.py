@@ -68,7 +68,9 @@ def equity_model(market: Market, names: Sequence[str] | None) -> Model:
         if len(assets) > 1:
             raise problem("underlyings", "Heston works for a trade on one asset; use vol instead")
         model = Heston(assets[0].spot, Variance(**dict(hestons[0])), carries[0], curve)
-    elif any(asset.local_vol or (asset.vol and asset.cev_beta not in (None, 1)) for asset in assets):
+    elif any(
+        asset.local_vol or (asset.vol and asset.cev_beta not in (None, 1)) for asset in assets
+    ):
         model = LocalVol(spots, [_diffusion(a, clock) for a in assets], carries, correlation, curve)
     else:
         model = BlackScholes(spots, [_vols(a, clock) for a in assets], carries, correlation, curve)

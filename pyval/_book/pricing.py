@@ -8,11 +8,12 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import date
 from functools import partial
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
+from pyval._arrays import whole
 from pyval._book import modelling
 from pyval._book.calendar import Clock
 from pyval._book.market import Market
@@ -40,9 +41,7 @@ class Settings:
     method: Method = field(default_factory=Method)
 
     def __post_init__(self) -> None:
-        seed: Any = self.seed
-        if not isinstance(seed, Integral) or seed < 0:
-            raise InputError(f"seed must be a whole number of zero or more, not {seed!r}")
+        whole(self.seed, "seed", 0, 2**64)
         tolerance: Any = self.tolerance
         if not (isinstance(tolerance, Real) and 1e-12 <= float(tolerance) < 1):
             raise InputError(
@@ -127,9 +126,17 @@ def priced(
     endings = ending_probabilities(schedule, solution.stopped)
     found: dict[str, Any] = {}
     if lower := solution.lower:
-        found |= {"lower": lower.value, "lower_se": lower.se, "ci_low": lower.value - Z95 * lower.se}
+        found |= {
+            "lower": lower.value,
+            "lower_se": lower.se,
+            "ci_low": lower.value - Z95 * lower.se,
+        }
     if upper := solution.upper:
-        found |= {"upper": upper.value, "upper_se": upper.se, "ci_high": upper.value + Z95 * upper.se}
+        found |= {
+            "upper": upper.value,
+            "upper_se": upper.se,
+            "ci_high": upper.value + Z95 * upper.se,
+        }
     if settings.greeks:
         found |= _greeks(trade, market, Sensitivities(problem, solution.fit))
     result = Result(

@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pyval._arrays import Array, Flags, finite
+from pyval._arrays import Array, Flags, finite, whole
 from pyval._book import process_file
 from pyval._book.calendar import Clock
 from pyval._book.market import Market
@@ -52,7 +52,9 @@ class FittedProcess:
     def __repr__(self) -> str:
         return f"FittedProcess({self.trade.id!r}, {len(self.dates)} dates)"
 
-    def value(self, time: float | date, spots: ArrayLike, *, barrier_hit: ArrayLike = False) -> Array:
+    def value(
+        self, time: float | date, spots: ArrayLike, *, barrier_hit: ArrayLike = False
+    ) -> Array:
         """The value, with that date's payments and its choice to stop still to come."""
         years, states, hit = self._at(time, spots, barrier_hit)
         parts = [np.empty(0)]
@@ -69,7 +71,9 @@ class FittedProcess:
         years, states, hit = self._at(time, spots, barrier_hit)
         fit, node = self._fit, self._fit.schedule.locate(years)
         with use_threads(None):
-            return by_regime(hit, states, lambda z, r: fit.continuation(node, z, r, years, self._exact))
+            return by_regime(
+                hit, states, lambda z, r: fit.continuation(node, z, r, years, self._exact)
+            )
 
     def exercise(
         self, time: float | date, spots: ArrayLike, *, barrier_hit: ArrayLike = False
@@ -100,9 +104,13 @@ class FittedProcess:
 
     def simulate(self, count: int, *, seed: int = 0) -> Array:
         """Risk-neutral paths at `dates`: (count, dates, assets)."""
-        schedule, dates = self._fit.schedule, set(self.dates)
-        visits = walk(schedule, from_today(schedule, count), independent(stream(seed, "paths")), [*dates])
-        return np.stack([schedule.model.quotes(v.states) for v in visits if v.time in dates], axis=1)
+        schedule, dates, count = self._fit.schedule, set(self.dates), whole(count, "count", 1)
+        visits = walk(
+            schedule, from_today(schedule, count), independent(stream(seed, "paths")), [*dates]
+        )
+        return np.stack(
+            [schedule.model.quotes(v.states) for v in visits if v.time in dates], axis=1
+        )
 
     def stopping_times(self, paths: ArrayLike) -> Array:
         """When the trade ends on each path, given as (n, dates, assets) at `dates`."""
@@ -139,6 +147,10 @@ class FittedProcess:
         """Grids of several dimensions interpolate their expectations, to about 1e-6."""
         return self._fit.is_ensemble or len(self._fit.schedule.model.start) == 1
 
+    def _outside(self, node: int, states: Array) -> Flags:
+        outside = (states < self._domain[node, 0]) | (states > self._domain[node, 1])
+        return np.asarray(outside[:, : self._fit.schedule.model.assets or 1].any(axis=1))
+
     def _at(self, time: Any, spots: ArrayLike, hit: ArrayLike) -> tuple[float, Array, Flags]:
         schedule = self._fit.schedule
         try:
@@ -153,14 +165,13 @@ class FittedProcess:
         states = schedule.model.states(years, finite(quotes, "spots", (None, None)))
         if np.shape(hit) not in ((), (len(states),)):
             raise InputError(f"barrier_hit must be one flag, or one for each of {len(states)} rows")
-        if (node := schedule.locate(years)) < schedule.last:
-            outside = (states < self._domain[node, 0]) | (states > self._domain[node, 1])
-            if far := int(outside[:, : schedule.model.assets or 1].any(axis=1).sum()):
-                warnings.warn(
-                    f"{far:,} of the spots lie outside the region that was fitted, so their values "
-                    "are unreliable; fit on a market whose spots are nearer to them",
-                    PyvalWarning,
-                    stacklevel=3,
-                )
+        node = schedule.locate(years)
+        if node < schedule.last and (far := int(self._outside(node, states).sum())):
+            warnings.warn(
+                f"{far:,} of the spots lie outside the region that was fitted, so their values "
+                "are unreliable; fit on a market whose spots are nearer to them",
+                PyvalWarning,
+                stacklevel=3,
+            )
         flags = np.broadcast_to(np.asarray(hit, dtype=bool), len(states)) | schedule.product.hit
         return years, states, self._fit.regimes_after(years, states, flags)

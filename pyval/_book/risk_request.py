@@ -44,7 +44,9 @@ def times_for(book: Book, request: Request, end: float) -> tuple[float, list[flo
         dates = None if request.dates is None else spec.listed(spec.moment, 500)(request.dates)
     except ValueError as error:
         raise InputError(f"horizon or dates: {error}") from None
-    grid = clock.dates(dates, "dates") if dates else [snap(end * k / _GRID) for k in range(_GRID + 1)]
+    grid = (
+        clock.dates(dates, "dates") if dates else [snap(end * k / _GRID) for k in range(_GRID + 1)]
+    )
     if horizon < 1e-6 or grid[0] < 0:
         raise InputError("the horizon must lie after today, and the dates not before it")
     return horizon, sorted({horizon, *grid})
@@ -68,12 +70,16 @@ def _pinned(request: Request, names: Sequence[str]) -> dict[str, Array]:
     for name in names:
         bad = np.abs(columns[name]) > 0.6 if name == RATES else columns[name] <= 0
         if bad.any():
-            wrong = "a shift of the short rate, such as 0.01" if name == RATES else "a positive price"
+            wrong = (
+                "a shift of the short rate, such as 0.01" if name == RATES else "a positive price"
+            )
             raise InputError(f"{source}: scenario {bad.argmax() + 1}: {name} must be {wrong}")
     return columns
 
 
-def world_for(book: Book, request: Request, horizon: float, names: Sequence[str], seed: int) -> World:
+def world_for(
+    book: Book, request: Request, horizon: float, names: Sequence[str], seed: int
+) -> World:
     try:
         drift = None if request.drift is None else spec.rate(request.drift)
     except ValueError as error:
@@ -84,5 +90,3 @@ def world_for(book: Book, request: Request, horizon: float, names: Sequence[str]
     if not isinstance(request.scenarios, int | np.integer) or request.scenarios < 2:
         raise InputError(f"scenarios must be a whole number of at least 2, not {request.scenarios}")
     return World(book.market, horizon, int(request.scenarios), seed, drift)
-
-

@@ -67,5 +67,3 @@ class RiskResult:
         warning = f"<p><b>{self._warning()}</b></p>" if self.failed else ""
         tables = html_table(self._summary()) + html_table(self.exposure)
         return f"{warning}<p>Value {self.value:,.7g}</p>{tables}"
-
-

@@ -34,7 +34,9 @@ def rough_seconds(trade: Trade, market: Market) -> float:
     """A guess at the cost, good enough to start the costly trades first."""
     terms = trade._terms()
     counts = (terms.get(key) for key in terms if key.startswith(("exercise", "observ", "coupon")))
-    dates = max([20 * ("side" in terms), 1, *(len(c) if isinstance(c, list) else c or 0 for c in counts)])
+    dates = max(
+        [20 * ("side" in terms), 1, *(len(c) if isinstance(c, list) else c or 0 for c in counts)]
+    )
     try:
         names = set(trade._assets(market))
     except InputError:
@@ -83,7 +85,9 @@ def run_book(
     progress: Progress = lambda done, total: None,
 ) -> Results:
     keys = keys_of(book, settings)
-    done = {k: journal.entries[k] for k in keys if k in journal.entries} if journal and resume else {}
+    done = (
+        {k: journal.entries[k] for k in keys if k in journal.entries} if journal and resume else {}
+    )
     first: dict[str, Trade] = {}
     for key, trade in zip(keys, book.trades, strict=True):
         if key not in done and not isinstance(trade, InvalidTrade):
@@ -97,7 +101,9 @@ def run_book(
         if journal and result.status != "failed":
             journal.record(order[index], result)
         progress(count, len(order))
-    return Results(row_of(book, trade, done.get(k)) for k, trade in zip(keys, book.trades, strict=True))
+    return Results(
+        row_of(book, trade, done.get(k)) for k, trade in zip(keys, book.trades, strict=True)
+    )
 
 
 def row_of(book: Book, trade: Trade, result: Result | None) -> Result:

@@ -52,7 +52,9 @@ def _npy(
         except OSError:
             raise
         except Exception as error:  # a damaged header raises whatever its parser meets
-            raise InputError(f"{path}: is not a readable .npy array ({error}); save it again") from None
+            raise InputError(
+                f"{path}: is not a readable .npy array ({error}); save it again"
+            ) from None
         if table.ndim not in (1, 2) or table.dtype.kind not in "fiu":
             raise InputError(f"{path}: must hold numbers, with a row for each scenario")
         chunk = np.array(table[first : first + CHUNK], dtype=np.float64)
@@ -115,7 +117,9 @@ def _csv(
     with path.open(encoding=_encoding(path)) as stream:
         head = list(islice(stream, HEADER_ROWS))
         delimiter, skipped, width, columns = _layout(path, head, names, optional)
-        reader = csv.reader(chain(head[skipped:], stream), delimiter=delimiter, skipinitialspace=True)
+        reader = csv.reader(
+            chain(head[skipped:], stream), delimiter=delimiter, skipinitialspace=True
+        )
         rows = ((n, row) for n, row in enumerate(reader, skipped) if "".join(row).strip())
         spelling = None
         while chunk := list(islice(rows, CHUNK)):

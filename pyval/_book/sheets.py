@@ -44,7 +44,9 @@ def read_csv(path: Path, score: Callable[[Sequence[Any]], int]) -> Sheet:
     text = read_text(path)
 
     def rows(delimiter: str, strict: bool) -> Iterator[list[str]]:
-        reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=strict)
+        reader = csv.reader(
+            io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=strict
+        )
         try:
             yield from reader
         except csv.Error as error:
@@ -80,7 +82,9 @@ def read_xlsx(path: Path) -> list[Sheet]:
 
     def merged(row: Sequence[Any], typed: Sequence[Any]) -> list[Any]:
         pairs = zip(row, typed, strict=False)
-        return [Unsaved() if v is None and f is not None and not calculated else v for v, f in pairs]
+        return [
+            Unsaved() if v is None and f is not None and not calculated else v for v, f in pairs
+        ]
 
     return [Sheet(name, list(map(merged, rows, formulas[name]))) for name, rows in values.items()]
 

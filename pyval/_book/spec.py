@@ -140,7 +140,9 @@ def moment(value: Any) -> float | date:
     if isinstance(value, str | date | np.datetime64):
         return day(value)
     if abs(years := number()(value)) > MAX_YEARS:
-        raise ValueError(f"{years:g} years is beyond the limit of {MAX_YEARS}; give years or a date")
+        raise ValueError(
+            f"{years:g} years is beyond the limit of {MAX_YEARS}; give years or a date"
+        )
     return years
 
 
@@ -170,7 +172,9 @@ def choice(*known: str) -> Callable[[Any], str]:
 
 
 def is_list(value: Any) -> bool:
-    return isinstance(value, list | tuple | range) or (isinstance(value, np.ndarray) and value.ndim > 0)
+    return isinstance(value, list | tuple | range) or (
+        isinstance(value, np.ndarray) and value.ndim > 0
+    )
 
 
 def listed(each: Callable[[Any], _T], most: int = MAX_DATES) -> Callable[[Any], tuple[_T, ...]]:

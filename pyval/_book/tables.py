@@ -66,7 +66,9 @@ def read_table(path: Path, decimal: str | None, date_order: str | None) -> list[
         if max(scores, default=0) >= 3:
             found.append((sheet, scores.index(max(scores))))
     if not found:
-        raise InputError(f"{path}: has no header row; add one, such as id,type,payoff,strike,maturity")
+        raise InputError(
+            f"{path}: has no header row; add one, such as id,type,payoff,strike,maturity"
+        )
     entries = []
     for sheet, top in found[:1]:
         columns = _columns(path, sheet, top, known)
@@ -119,14 +121,18 @@ def _spelling(
     )
 
 
-def _entries(sheet: Sheet, top: int, columns: dict[int, str], spelling: Spelling) -> Iterator[Entry]:
+def _entries(
+    sheet: Sheet, top: int, columns: dict[int, str], spelling: Spelling
+) -> Iterator[Entry]:
     header, kinds = sheet.rows[top], {key: _kind(key) for key in columns.values()}
     for number, row in enumerate(sheet.rows[top + 1 :], top + 1):
         if all(map(_blank, row)) or list(row) == list(header):
             continue
         entry = Entry(f"row {number + 1}", {})
         if sheet.delimiter and not all(map(_blank, row[len(header) :])):
-            entry.problems.append("has more cells than the header; quote those that hold a delimiter")
+            entry.problems.append(
+                "has more cells than the header; quote those that hold a delimiter"
+            )
         for index, key in columns.items():
             if index < len(row) and not _blank(row[index]):
                 try:
@@ -138,7 +144,9 @@ def _entries(sheet: Sheet, top: int, columns: dict[int, str], spelling: Spelling
 
 def _field(key: str, kind: str, cell: Any, spelling: Spelling) -> Any:
     if isinstance(cell, Unsaved):
-        raise ValueError("is a formula with no saved value; open the file in a spreadsheet and save")
+        raise ValueError(
+            "is a formula with no saved value; open the file in a spreadsheet and save"
+        )
     piped = isinstance(cell, str) and "|" in cell
     if key in _LISTS or key.endswith("_dates") or (key == "nominal" and piped):
         parts = cell.split("|") if piped else [cell]

@@ -46,7 +46,9 @@ class World:
         quarters = [] if names else [snap(q / 4) for q in range(math.ceil(4 * end))]
         return [time for time in (*knots, *quarters) if 0 < time < end]
 
-    def visits(self, schedule: Schedule, names: Sequence[str], times: Sequence[float]) -> Iterator[Visit]:
+    def visits(
+        self, schedule: Schedule, names: Sequence[str], times: Sequence[float]
+    ) -> Iterator[Visit]:
         model = schedule.model
         extra = [*times, *schedule.product.fixings, *self.stops_for(names, times[-1])]
         if not model.jumps:

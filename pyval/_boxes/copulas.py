@@ -52,7 +52,9 @@ class Copula(Law):
             return np.asarray(np.sin(index * angle) / np.sin(angle) ** theta * ratio ** (theta - 1))
 
         return cls._archimedean(
-            marginals, lambda u: (-np.log(u)) ** theta, lambda s: np.exp(-(s ** (1 / theta))),
+            marginals,
+            lambda u: (-np.log(u)) ** theta,
+            lambda s: np.exp(-(s ** (1 / theta))),
             positive_stable,
         )
 

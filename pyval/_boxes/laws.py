@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from pyval import _core
-from pyval._arrays import Array, Indices
+from pyval._arrays import Array, Indices, whole
 from pyval._boxes import sides
 from pyval._boxes.normal import normal_cdf
 from pyval._errors import InputError
@@ -37,9 +37,7 @@ class StandardNormal(Law):
     """Independent standard normals."""
 
     def __init__(self, dims: int) -> None:
-        if not (isinstance(dims, int | np.integer) and dims >= 1):
-            raise InputError(f"dims must be a whole number of at least 1, not {dims!r}")
-        self.dims = dims
+        self.dims = whole(dims, "dims", 1)
 
     def sample(self, count: int, rng: np.random.Generator) -> Array:
         return rng.standard_normal((count, self.dims))

@@ -74,7 +74,9 @@ def one_factor_map(step: Array) -> Array | None:
     factor = np.diag(nearest) ** 0.5 * np.sign(vectors[:, -1])
     nearest = np.outer(factor, factor) + np.diag(1 - factor**2)
     sd = standard_deviations(step)
-    return np.asarray(sd[:, None] * matrix_power(nearest, 0.5) @ matrix_power(correlation, -0.5) / sd)
+    return np.asarray(
+        sd[:, None] * matrix_power(nearest, 0.5) @ matrix_power(correlation, -0.5) / sd
+    )
 
 
 def deciding_directions(function: Vectorised, points: Array) -> Array:

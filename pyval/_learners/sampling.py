@@ -34,4 +34,6 @@ def training_points(region: Region, count: int, rng: np.random.Generator) -> Arr
     dims = len(region.centre)
     if region.cloud is not None:
         return region.centre + widening(dims) * (region.cloud[:count] - region.centre)
-    return region.centre + sobol_normals(dims, count, rng) @ (widening(dims) * root_of(region.cov)).T
+    return (
+        region.centre + sobol_normals(dims, count, rng) @ (widening(dims) * root_of(region.cov)).T
+    )

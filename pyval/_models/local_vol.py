@@ -109,7 +109,9 @@ class LocalVol(Model):
         pairs = zip(self._diffusions, self.start, strict=True)
         warps = [_Warp.of(diffusion, log_spot, start, end) for diffusion, log_spot in pairs]
         # A proportional dividend falls at the end of its step, after the move.
-        growth = [Carry(c.dividend_yield).log_forward(self.curve, start, end) for c in self._carries]
+        growth = [
+            Carry(c.dividend_yield).log_forward(self.curve, start, end) for c in self._carries
+        ]
         drops = np.array([c.log_forward(self.curve, start, end) for c in self._carries]) - growth
         sd = np.array([warp.sd for warp in warps])
         cov = self._correlation * np.outer(sd, sd)

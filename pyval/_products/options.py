@@ -30,7 +30,9 @@ def users_payoff(function: Vectorised) -> Vectorised:
 class Option(Product):
     """The holder may take `payoff(prices)` on any of `dates`, and gets it on the last."""
 
-    def __init__(self, payoff: Vectorised, dates: Sequence[float], scale: float, signed: bool) -> None:
+    def __init__(
+        self, payoff: Vectorised, dates: Sequence[float], scale: float, signed: bool
+    ) -> None:
         self._payoff, self._dates, self.scale, self.signed = payoff, dates, scale, signed
 
     def events(self, quotes: Quotes) -> Sequence[Event]:

@@ -31,7 +31,9 @@ class Brownian:
             return self._point(factor, round(place))
         cell, part = int(place), place % 1
         left, right = self._point(factor, cell), self._point(factor, cell + 1)
-        noise = stream(self._seed, "between", factor, round(time * 1e10)).standard_normal(self.count)
+        noise = stream(self._seed, "between", factor, round(time * 1e10)).standard_normal(
+            self.count
+        )
         return left + part * (right - left) + self._sd(part * (1 - part)) * noise
 
     def _sd(self, cells: float) -> float:

@@ -9,7 +9,9 @@ from pyval._valuation.fit import Fit
 from pyval._valuation.paths import Visit
 
 
-def follow(fit: Fit, visits: Iterable[Visit], times: Sequence[float], count: int) -> tuple[Array, Array]:
+def follow(
+    fit: Fit, visits: Iterable[Visit], times: Sequence[float], count: int
+) -> tuple[Array, Array]:
     """The value outstanding and the cash received, in today's money: (times, count) each.
 
     A payment due at one of the `times` is still outstanding then. The visits must include the

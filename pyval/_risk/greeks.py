@@ -79,7 +79,9 @@ def delta_and_gamma(fit: Fit, time: float, states: Array, hit: bool) -> tuple[Ar
     if schedule.times[node] == time and (payout := schedule.events[node].payout):
         ends, _ = fit.stops(node, states, np.full(len(states), hit))
         if ends.any():
-            gradient[ends], hessian[ends] = _differences(lambda z: payout(z, hit), states[ends], assets)
+            gradient[ends], hessian[ends] = _differences(
+                lambda z: payout(z, hit), states[ends], assets
+            )
     hessian -= gradient[:, :, None] * np.eye(assets)
     prices, noise = schedule.model.prices(states), _NOISE * schedule.product.scale
     gradient, hessian = _cleaned(gradient, noise), _cleaned(hessian, 10 * noise)
@@ -160,4 +162,6 @@ class Sensitivities:
     @cached_property
     def _stop_times(self) -> Array:
         schedule = self.fit.schedule
-        return np.array(schedule.times)[stopping_nodes(self.fit, self._paths(schedule), self._count)]
+        return np.array(schedule.times)[
+            stopping_nodes(self.fit, self._paths(schedule), self._count)
+        ]

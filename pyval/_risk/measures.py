@@ -96,4 +96,6 @@ def l2_error(estimate: ArrayLike, truth: ArrayLike, scale: float = 1.0) -> float
     exact = finite(truth, "truth", (None,))
     if not scale or not len(exact):
         raise InputError("l2_error needs at least one value, and a scale that is not zero")
-    return float(np.sqrt(np.mean((finite(estimate, "estimate", exact.shape) - exact) ** 2)) / abs(scale))
+    return float(
+        np.sqrt(np.mean((finite(estimate, "estimate", exact.shape) - exact) ** 2)) / abs(scale)
+    )

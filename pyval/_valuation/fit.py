@@ -133,7 +133,9 @@ class Fit:
             return np.zeros(len(states), dtype=bool), np.zeros(len(states))
         payout, ends = by_regime(hit, states, event.payout), self.must_stop(node, states)
         if len(rows := np.flatnonzero(self.may_stop(event, payout) & ~ends)):
-            going_on = by_regime(hit[rows], states[rows], lambda z, r: self.continuation(node, z, r))
+            going_on = by_regime(
+                hit[rows], states[rows], lambda z, r: self.continuation(node, z, r)
+            )
             ends[rows] = self.prefers_stop(payout[rows], going_on)
         return ends, payout
 

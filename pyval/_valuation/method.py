@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
+from pyval._arrays import whole
 from pyval._errors import InputError, suggest
 
 SCHEMES = ("auto", "premium", "value", "regress-now", "longstaff-schwartz")
@@ -44,15 +45,19 @@ class Method:
             if (name != "learner" or isinstance(value, str)) and value not in choices:
                 raise InputError(f"{name}: unknown value {value!r}; {suggest(str(value), choices)}")
         for name, (low, high) in _RANGES.items():
-            value = getattr(self, name)
-            if value is not None and not (isinstance(value, int) and low <= value <= high):
-                raise InputError(f"{name} must be a whole number from {low} to {high:,}")
+            if (value := getattr(self, name)) is not None:
+                whole(value, name, low, high)
 
     @classmethod
     def paper(cls, learner: Any, samples: int = 5000, scheme: str = "value") -> "Method":
         """The paper's appendix B: the assets' own axes, and independent paths."""
         return cls(
-            scheme=scheme, learner=learner, axes="assets", sampling="paths", samples=samples, effort=0
+            scheme=scheme,
+            learner=learner,
+            axes="assets",
+            sampling="paths",
+            samples=samples,
+            effort=0,
         )
 
     def _named(self) -> str | None:

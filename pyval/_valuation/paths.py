@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from pyval._arrays import Array, Flags
+from pyval._arrays import Array, Flags, whole
 from pyval._boxes.normal import Normal
 from pyval._valuation.schedule import Schedule, is_hit
 
@@ -16,6 +16,7 @@ Adjust = Callable[[Array, float, float], Array]  # (states, start, end) -> state
 
 def stream(seed: int, purpose: str, *numbers: int) -> np.random.Generator:
     """Independent random numbers for each purpose."""
+    whole(seed, "seed", 0, 2**64)
     key = (int.from_bytes(purpose.encode()[:8]), *numbers)
     return np.random.Generator(np.random.SFC64(np.random.SeedSequence(seed, spawn_key=key)))
 

@@ -79,7 +79,9 @@ class Plan:
         samples = method.samples or (16384 << effort)
         if method.scheme in ("regress-now", "longstaff-schwartz"):
             trees = Boosting(60, 4, 0.1) if method._named() in ("auto", "trees") else None
-            regressor = (trees or self._regressor(effort)) if method.scheme == "regress-now" else None
+            regressor = (
+                (trees or self._regressor(effort)) if method.scheme == "regress-now" else None
+            )
             return regress_now(schedule, regressor, samples, self.seed)
         if self.grid_dims is not None:
             return induct(schedule, self._outlooks, self._grid(effort), 0, self.seed)
@@ -120,7 +122,9 @@ class Plan:
 
     def _grid_dims(self) -> int | None:
         method, named = self.method, self.method._named()
-        plain = replace(method, effort=None, paths=None, refinement=None, learner="auto") == Method()
+        plain = (
+            replace(method, effort=None, paths=None, refinement=None, learner="auto") == Method()
+        )
         if not self.schedule.last:
             return 0
         if named != "grid" and not (named == "auto" and plain):

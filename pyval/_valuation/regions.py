@@ -48,7 +48,9 @@ def outlooks(schedule: Schedule, spread: Array, paths: int, seed: int) -> dict[i
         for node in range(1, schedule.last + 1):
             law = schedule.step(0.0, schedule.times[node]).law(today)
             cov = schedule.step_to(node).law(today).cov
-            found[node] = Outlook(Region(law.mean[0], law.cov + spread), cov, True, is_diagonal(cov))
+            found[node] = Outlook(
+                Region(law.mean[0], law.cov + spread), cov, True, is_diagonal(cov)
+            )
         return found
     rng = stream(seed, "pilot")
     starts = Normal(today, spread).sample(rng.standard_normal((paths, len(model.start))))

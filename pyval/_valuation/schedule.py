@@ -91,7 +91,9 @@ class Schedule:
     def _proxies(self) -> list[Event]:
         if not self.skipped:
             return self.events
-        watched = sorted({0.0, *self.skipped, *(e.time for e in self.events if e.barrier is not None)})
+        watched = sorted(
+            {0.0, *self.skipped, *(e.time for e in self.events if e.barrier is not None)}
+        )
         before = {later: earlier for earlier, later in pairwise(watched)}
         proxies, previous = [], 0.0
         for event in self.events:

@@ -58,7 +58,9 @@ class Problem:
     def wanted_width(self, price: float) -> float:
         return self.tolerance * max(abs(price), _FLOOR * self.product.scale)
 
-    def plan(self, times: Sequence[float] = (), dispersed: bool = False) -> tuple[Plan, float | None]:
+    def plan(
+        self, times: Sequence[float] = (), dispersed: bool = False
+    ) -> tuple[Plan, float | None]:
         """The plan, with steps fine enough for the tolerance, and the bias that they leave."""
 
         def at(refinement: int, spread: bool = False) -> Plan:

@@ -10,7 +10,13 @@ from pyval import _core
 from pyval._boxes.importers import trees
 from pyval._errors import InputError
 
-_IDENTITY = {"squarederror", "squaredlogerror", "absoluteerror", "pseudohubererror", "quantileerror"}
+_IDENTITY = {
+    "squarederror",
+    "squaredlogerror",
+    "absoluteerror",
+    "pseudohubererror",
+    "quantileerror",
+}
 
 
 def read(estimator: Any) -> _core.Boxes:

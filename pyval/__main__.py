@@ -1,0 +1,3 @@
+from pyval._cli.main import main
+
+main(prog_name="pyval")

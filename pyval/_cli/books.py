@@ -1,0 +1,148 @@
+"""The commands that work on a whole book."""
+
+import hashlib
+import shlex
+import sys
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from types import SimpleNamespace as Options
+
+from pyval._book.book import Book, load_book
+from pyval._book.checking import problems_in
+from pyval._book.journal import Journal
+from pyval._book.pricing import NO_BOUNDS, Settings
+from pyval._book.result import Results
+from pyval._book.risk_result import RiskResult
+from pyval._book.runner import keys_of, run_book
+from pyval._book.tables import DECIMALS
+from pyval._cli.job import UNUSABLE, Job, progress_bar, say
+from pyval._errors import InputError
+from pyval._files import check_writable, replacing
+from pyval._report import text
+from pyval._version import VERSION
+
+
+def book_of(options: Options) -> Book:
+    return load_book(
+        options.book, options.market, decimal=options.decimal, date_order=options.date_order
+    )
+
+
+def inputs_of(options: Options) -> list[Path]:
+    given = (getattr(options, key, None) for key in ("book", "market", "scenarios", "process"))
+    return [path for path in given if isinstance(path, Path)]
+
+
+def _checked_outputs(options: Options, endings: Mapping[str, str], *more: Path) -> str:
+    """Refuse outputs that cannot be written; return the format of `--out`."""
+    outputs = [path for path in (options.out, options.report, *more) if path]
+    for path in outputs:
+        check_writable(path, inputs_of(options))
+    if len({path.resolve() for path in outputs}) < len(outputs):
+        raise InputError(f"{options.report}: is named for two outputs; give each its own")
+    form = options.out and endings.get(options.out.suffix.lower())
+    if options.out and not form:
+        raise InputError(f"{options.out}: the ending sets the format; use {', '.join(endings)}")
+    return form or ""
+
+
+def _deliver(options: Options, file_form: str, written: Callable[[str], str]) -> None:
+    if options.out:
+        with replacing(options.out) as stream:
+            stream.write(written(file_form).encode(errors="backslashreplace"))
+    if options.form or not options.out:
+        sys.stdout.write(written(options.form or "table"))
+        sys.stdout.flush()
+
+
+def _report(options: Options, book: Book, results: Results, risk: RiskResult | None) -> None:
+    from pyval._report.page import page
+
+    run = {"command": shlex.join(["pyval", *sys.argv[1:]]), "pyval version": VERSION}
+    run |= {"seed": options.seed, "tolerance": options.tolerance}
+    for path in inputs_of(options):
+        with path.open("rb") as source:
+            run[f"SHA-256 of {path.name}"] = hashlib.file_digest(source, "sha256").hexdigest()
+    html = page(book, results, risk, run)
+    with replacing(options.report) as stream:
+        stream.write(html.encode(errors="backslashreplace"))
+
+
+def _status(results: Results) -> int:
+    failed = [result.error for result in results if result.status == "failed"]
+    for error in failed:
+        say(f"error: {error}")
+    if wide := [result.id for result in results if result.status == "wide"]:
+        names = ", ".join(map(repr, wide[:5])) + (f" and {len(wide) - 5} more" * (len(wide) > 5))
+        say(f"warning: the tolerance was not reached for {names}")
+    return int(bool(failed))
+
+
+def price(job: Job, options: Options) -> int:
+    settings = Settings(options.seed, options.tolerance, not options.no_bounds, options.greeks)
+    if options.resume and not options.out:
+        raise InputError("--resume needs --out, beside which the finished trades are kept")
+    records = [Path(f"{options.out}.journal")] if options.out else []
+    form = _checked_outputs(options, {".csv": "csv", ".json": "json", ".txt": "table"}, *records)
+    book, journal = book_of(options), Journal(records[0]) if records else None
+    if options.no_bounds:
+        say(f"warning: {NO_BOUNDS}")
+    if journal:
+        keys = keys_of(book, settings)
+        kept = f"finished trades are kept in {journal.path}; add --resume to go on from there"
+        job.kept = f"; {kept}"
+        if job.comm is not None:  # a launcher kills the job without a word from us
+            say(f"note: if a rank is lost, {kept}")
+        if options.resume:
+            _say_what_resumes(journal, keys)
+    with progress_bar("Pricing") as progress:
+        results = run_book(book, settings, job.team, journal, options.resume, progress)
+    _deliver(options, form, lambda wanted: text.prices(results, wanted, options.greeks))
+    if journal:
+        journal.keep_only(dict.fromkeys(keys))
+    if options.report:
+        _report(options, book, results, None)
+    return _status(results)
+
+
+def _say_what_resumes(journal: Journal, keys: list[str]) -> None:
+    done = sum(key in journal.entries for key in keys)
+    say(f"note: resuming with {done:,} of {len(keys):,} trades already priced")
+    if stale := len(journal.entries.keys() - keys):
+        say(
+            f"note: {stale:,} kept results are not used: the trade, market, settings or version changed"
+        )
+
+
+def risk(job: Job, options: Options) -> int:
+    from pyval._book.book_risk import run_risk
+    from pyval._book.risk_request import Request
+
+    settings = Settings(options.seed, options.tolerance)
+    form = _checked_outputs(options, {".json": "json", ".txt": "table"})
+    asked = ("horizon", "scenarios", "dates", "drift", "var_level", "es_level", "pfe_level")
+    request = Request(
+        **{key: getattr(options, key) for key in asked}, decimal=DECIMALS.get(options.decimal)
+    )
+    book = book_of(options)
+    with progress_bar("Valuing") as progress:
+        result = run_risk(book, request, settings, job.team, progress)
+    _deliver(options, form, lambda wanted: text.risk(result, wanted))
+    if options.report:
+        _report(options, book, result.trades, result)
+    status = _status(result.trades)
+    if result.failed:
+        say(f"warning: {result._warning()}")
+    return status
+
+
+def check(job: Job, options: Options) -> int:
+    count, in_market, in_trades = problems_in(
+        options.book, options.market, options.decimal, options.date_order
+    )
+    problems = [*in_market, *in_trades]
+    for problem in problems:
+        print(text.printable(problem))
+    unchecked = "; trades are checked against the market once it is usable" * bool(in_market)
+    print(f"Trades: {count:,}. Problems: {len(problems) or 'none'}{unchecked}.")
+    return UNUSABLE if in_market else int(bool(in_trades))

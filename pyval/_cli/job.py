@@ -1,0 +1,120 @@
+"""What every command shares: messages, signals, progress, MPI and the exit status."""
+
+import os
+import signal
+import sys
+import threading
+import time
+import traceback
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from typing import Any, NoReturn
+
+from pyval._errors import InputError, PyvalWarning
+from pyval._parallel import mpi
+from pyval._parallel.dispatch import WorkerLost
+from pyval._parallel.team import Team
+from pyval._report.text import printable
+from pyval._threads import use_threads
+
+UNUSABLE = 2
+
+
+def say(message: str) -> None:
+    with suppress(OSError):  # standard error may be on the full disk too
+        print("\n".join(map(printable, message.split("\n"))), file=sys.stderr, flush=True)
+
+
+class _Signalled(BaseException):
+    pass
+
+
+@dataclass
+class Job:
+    """`kept` tells the user, if the job ends early, what is saved."""
+
+    team: Team
+    comm: Any = None
+    kept: str = ""
+
+    def end(self, cause: str, status: int) -> NoReturn:
+        """Stop at once: other threads and ranks may be deep in a trade."""
+        say(f"error: {cause}{self.kept}")
+        if self.comm is not None:
+            time.sleep(0.2)  # the launcher must pass the message on before it kills the job
+            self.comm.Abort(status)
+        os._exit(status)
+
+    def _on_signal(self, number: int, frame: Any) -> None:
+        for other in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(other, signal.SIG_IGN)
+        if self.comm is not None and self.comm.rank:
+            time.sleep(1.5)  # if rank 0 got the signal too, it speaks for all
+        ending = f"stopped by {signal.Signals(number).name}", 128 + number
+        # Unwinding tidies up, but a library's callback may swallow the exception.
+        threading.Timer(2, self.end, ending).start()
+        raise _Signalled(*ending)
+
+
+def run(lead: Callable[[Job], int], threads: int | None = None) -> NoReturn:
+    """Run a command here, or on rank 0 with the other ranks serving it."""
+    warnings.simplefilter("always", PyvalWarning)
+    warnings.showwarning = lambda message, *rest, **more: say(f"warning: {message}")  # type: ignore[assignment]
+    try:
+        job = Job(Team(threads), mpi.world())
+    except InputError as error:
+        if mpi.launched()[1]:
+            time.sleep(1)  # a launcher may kill rank 0 as soon as another rank fails
+        else:
+            say(f"error: {error}")
+        sys.exit(UNUSABLE)
+    try:
+        signal.signal(signal.SIGINT, job._on_signal)
+        signal.signal(signal.SIGTERM, job._on_signal)
+        if job.comm is None:
+            sys.exit(_led(lead, job))
+        with mpi.ranks(job.comm, threads) as (peers, share):
+            job.team = Team(share, peers)
+            status = 0 if peers is None else _led(lead, job)
+        sys.exit(status)
+    except _Signalled as stop:
+        job.end(*stop.args)
+    except BrokenPipeError:
+        os._exit(128 + signal.SIGPIPE)
+    except OSError as error:
+        place = error.filename or "standard output"
+        job.end(
+            f"{place}: cannot be written: {error.strerror}; make room or write elsewhere", UNUSABLE
+        )
+    except (WorkerLost, MemoryError) as error:
+        job.end(str(error) or "out of memory", UNUSABLE)
+    except Exception:
+        job.end(f"a fault in pyval; please report it\n{traceback.format_exc()}", UNUSABLE)
+
+
+def _led(lead: Callable[[Job], int], job: Job) -> int:
+    try:
+        with use_threads(job.team.threads):
+            status = lead(job)
+    except InputError as error:
+        say("\n".join(f"error: {line}" for line in str(error).split("\n")))
+        return UNUSABLE
+    sys.stdout.flush()
+    return status
+
+
+@contextmanager
+def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
+    if not sys.stderr.isatty():
+        yield lambda done, total: None
+        return
+    from rich import progress
+    from rich.console import Console
+
+    columns = (progress.SpinnerColumn(), label, progress.BarColumn())
+    counts = (progress.MofNCompleteColumn(), progress.TimeElapsedColumn())
+    with progress.Progress(*columns, *counts, console=Console(stderr=True), transient=True) as bar:
+        task = bar.add_task(label, total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)

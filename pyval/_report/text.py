@@ -1,0 +1,101 @@
+"""Results as tables, JSON and CSV."""
+
+import csv
+import io
+import json
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from pyval._book.result import Results
+from pyval._book.risk_result import RiskResult
+
+Rows = Sequence[Mapping[str, Any]]
+
+
+def printable(text: str) -> str:
+    """Users' text cannot steer the terminal."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+
+
+def shown(value: Any) -> str:
+    if not isinstance(value, float):
+        return "" if value is None else printable(str(value))
+    if value and abs(value) < 1e-4:
+        return f"{value:.2e}"
+    return f"{value:,.{min(6, max(2, 5 - math.floor(math.log10(abs(value) or 1e3))))}f}"
+
+
+def table(rows: Rows, style: str = "simple") -> str:
+    """Columns that are empty throughout are left out."""
+    from tabulate import tabulate
+
+    keys = [key for key in rows[0] if any(row[key] is not None for row in rows)]
+    sides = ["left" if any(isinstance(r[key], str) for r in rows) else "right" for key in keys]
+    cells = [[shown(row[key]) for key in keys] for row in rows]
+    heads = [printable(key) for key in keys]
+    return str(tabulate(cells, heads, style, colalign=sides, disable_numparse=True)) + "\n"
+
+
+def as_json(document: Any) -> str:
+    return json.dumps(document, indent=1, allow_nan=False) + "\n"
+
+
+def _inert(value: Any) -> Any:
+    """A spreadsheet runs text that starts like a formula, unless an apostrophe precedes it."""
+    if isinstance(value, str):
+        risky = value.lstrip().startswith(("=", "+", "-", "@")) or value.startswith(
+            ("\t", "\r", "\n")
+        )
+        return "'" + value if risky else value
+    if isinstance(value, tuple):
+        return "|".join(f"{time!r}:{share!r}" for time, share in value)
+    return value
+
+
+def as_csv(rows: Rows) -> str:
+    stream = io.StringIO()
+    writer = csv.writer(stream)
+    writer.writerow(rows[0])
+    writer.writerows(map(_inert, row.values()) for row in rows)
+    return stream.getvalue()
+
+
+def headline_rows(results: Results, greeks: bool) -> list[dict[str, Any]]:
+    """What a person reads: the interval in place of the bounds."""
+    keys = ("id", "status", "price", "ci_low", "ci_high", "value", "step_bias", "expected_life")
+    rows = [{key: getattr(result, key) for key in keys} for result in results]
+    for row, result in zip(rows, results, strict=True):
+        for name in ("delta", "gamma", "vega") if greeks else ():
+            pairs = (getattr(result, name) or {}).items()
+            row[name] = ", ".join(f"{asset} {value:.5g}" for asset, value in pairs) or None
+        row |= {"rho": result.rho, "seconds": result.seconds}
+    return rows
+
+
+def prices(results: Results, form: str, greeks: bool) -> str:
+    if form == "json":
+        return as_json({"trades": [result._as_json(greeks) for result in results]})
+    if form == "csv":
+        return as_csv(results._rows(greeks))
+    failed = sum(result.status == "failed" for result in results)
+    total = f"Total value: {shown(math.fsum(result.value or 0.0 for result in results))}"
+    missing = f" (INCOMPLETE: without {failed:,} of {len(results):,} trades)" if failed else ""
+    return f"{table(headline_rows(results, greeks))}\n{total}{missing}\n"
+
+
+def risk(result: RiskResult, form: str) -> str:
+    if form == "json":
+        return as_json(result.to_dict())
+    shares = [
+        {"id": trade.id, "status": trade.status, "value": trade.value, "es_share": share}
+        for trade, share in zip(result.trades, result.es_shares, strict=True)
+    ]
+    settings = result.settings
+    head = (
+        f"Value {shown(result.value)}; horizon {settings['horizon']:.4g} years; "
+        f"{settings['scenarios']:,} scenarios\n"
+    )
+    warning = [result._warning() + "\n"] if result.failed else []
+    tables = map(table, (result._summary(), shares, result.exposure))
+    return "\n".join([*warning, head, *tables, *warning])

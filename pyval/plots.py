@@ -1,0 +1,161 @@
+"""Plots. Each draws on `ax`, or on new axes, and returns the axes."""
+
+from collections.abc import Mapping as _Mapping
+from collections.abc import Sequence as _Sequence
+
+import numpy as _np
+from matplotlib.axes import Axes as _Axes
+from matplotlib.lines import Line2D as _Line
+from numpy.typing import ArrayLike as _ArrayLike
+
+from pyval._arrays import finite as _finite
+from pyval._book import boundaries as _boundaries
+from pyval._book.process import FittedProcess as _FittedProcess
+from pyval._book.result import Result as _Result
+from pyval._book.risk_result import RiskResult as _RiskResult
+from pyval._errors import InputError as _InputError
+from pyval._errors import suggest as _suggest
+
+__all__ = [
+    "detrended_qq",
+    "ending_probabilities",
+    "error_against_size",
+    "error_against_time",
+    "exercise_boundary",
+    "exposure",
+    "gains",
+]
+
+
+def _axes(ax: _Axes | None, x: str, y: str) -> _Axes:
+    if ax is None:
+        from matplotlib import pyplot
+
+        ax = pyplot.subplots(layout="constrained")[1]
+    ax.set_xlabel(x, parse_math=False)
+    ax.set_ylabel(y, parse_math=False)
+    ax.grid(visible=True, alpha=0.25)
+    return ax
+
+
+def _legend(ax: _Axes) -> _Axes:
+    if ax.get_legend_handles_labels()[0]:
+        ax.legend(fontsize="small")
+    return ax
+
+
+def detrended_qq(
+    estimate: _ArrayLike, truth: _ArrayLike, *, label: str | None = None, ax: _Axes | None = None
+) -> _Axes:
+    """Estimated less true quantiles against the true ones, at the paper's levels."""
+    tail = _np.concatenate([_np.arange(1, 10) / 1e5, _np.arange(1, 100) / 1e4])
+    levels = _np.concatenate([tail, _np.arange(1, 100) / 100, 1 - tail[::-1], [1]])
+    found, true = (
+        _np.quantile(_finite(values, name, (None,)), levels, method="inverted_cdf")
+        for values, name in ((estimate, "estimate"), (truth, "truth"))
+    )
+    ax = _axes(ax, "True quantile", "Estimated less true quantile")
+    ax.axhline(0, color="0.3", linewidth=0.8)
+    ax.plot(true, found - true, ".", markersize=3.5, label=label)
+    return _legend(ax)
+
+
+def _errors(ax: _Axes, x: _ArrayLike, errors: _Mapping[str, _ArrayLike]) -> _Axes:
+    for label, values in errors.items():
+        ax.plot(x, 100 * _finite(values, label, (_np.size(x),)), "o-", markersize=4, label=label)
+    ax.set_yscale("log")
+    return _legend(ax)
+
+
+def error_against_size(
+    sizes: _Sequence[int], errors: _Mapping[str, _ArrayLike], *, ax: _Axes | None = None
+) -> _Axes:
+    """A line for each method, of its normalised L2 error at each training sample size."""
+    ax = _axes(ax, "Training sample size", "Normalised L2 error, %")
+    ax.set_xscale("log")
+    ax.set_xticks(sizes, [f"{size:,}" for size in sizes])
+    ax.set_xticks([], minor=True)
+    return _errors(ax, sizes, errors)
+
+
+def error_against_time(
+    times: _ArrayLike, errors: _Mapping[str, _ArrayLike], *, ax: _Axes | None = None
+) -> _Axes:
+    """A line for each method, of its normalised L2 error at each time."""
+    return _errors(_axes(ax, "Time", "Normalised L2 error, %"), times, errors)
+
+
+def gains(risk: _RiskResult, *, ax: _Axes | None = None) -> _Axes:
+    """The distribution of the book's gain up to the horizon, with VaR and ES marked."""
+    ax = _axes(ax, "Gain up to the horizon", "Share of scenarios")
+    marks = {
+        "VaR, long": (-risk.var.long, "C3", "--"),
+        "ES, long": (-risk.es.long, "C3", "-"),
+        "VaR, short": (risk.var.short, "C2", "--"),
+        "ES, short": (risk.es.short, "C2", "-"),
+    }
+    seen = [*_np.quantile(risk.gains, [2e-4, 1 - 2e-4]), *(mark[0] for mark in marks.values())]
+    margin = 0.02 * (max(seen) - min(seen)) + 1e-9 * max(map(abs, seen)) or 0.5
+    weights = _np.ones(len(risk.gains)) if risk.weights is None else risk.weights
+    span = (min(seen) - margin, max(seen) + margin)
+    ax.hist(risk.gains, 80, span, weights=weights / weights.sum(), alpha=0.75)
+    for label, (at, colour, style) in marks.items():
+        ax.axvline(at, color=colour, linestyle=style, linewidth=1.2, label=label)
+    return _legend(ax)
+
+
+def exposure(
+    risk: _RiskResult, netting_set: str | None = None, *, ax: _Axes | None = None
+) -> _Axes:
+    """EPE, ENE and PFE of a netting set, by default the first."""
+    names = dict.fromkeys(row["netting_set"] for row in risk.exposure)
+    name = next(iter(names), "") if netting_set is None else netting_set
+    if name not in names:
+        raise _InputError(f"unknown netting set {name!r}; {_suggest(name, names)}")
+    rows = [row for row in risk.exposure if row["netting_set"] == name]
+    ax = _axes(ax, "Years", "Exposure in today's money")
+    level = f"PFE {100 * risk.settings['pfe_level']:g}%"
+    for key, label in (("epe", "EPE"), ("ene", "ENE"), ("pfe", level)):
+        ax.plot([row["time"] for row in rows], [row[key] for row in rows], ".-", label=label)
+    return _legend(ax)
+
+
+def ending_probabilities(result: _Result, *, ax: _Axes | None = None) -> _Axes:
+    """The probability that the trade ends on each date."""
+    if not result.ending_probabilities:
+        raise _InputError(f"trade {result.id!r} is {result.status}, and has no dates to show")
+    times, shares = zip(*result.ending_probabilities, strict=True)
+    ax = _axes(ax, "Years", "Probability of ending")
+    ax.bar(times, shares, 0.8 * _np.diff(times).min(initial=max(times[-1], 0.01) / 10))
+    return ax
+
+
+def exercise_boundary(process: _FittedProcess, *, ax: _Axes | None = None) -> _Axes:
+    """Where a trade on one or two assets ends early.
+
+    One asset gives a bar over the states on each date. Two give the region on three dates.
+    """
+    names, times = process._names, _boundaries.early_dates(process)
+    if len(names) > 2 or not times:
+        raise _InputError("a boundary needs a trade on one or two assets that can end early")
+    if len(names) == 1:
+        rates = not process._fit.schedule.model.assets
+        ax = _axes(ax, "Years", "Short rate less today's forward" if rates else names[0])
+        for time in times:
+            (axis,), ends = _boundaries.region(process, time, 600)
+            runs = _np.flatnonzero(_np.diff(ends, prepend=False, append=False)).reshape(-1, 2)
+            width = min(6, 150 / len(times))
+            ax.vlines([time] * len(runs), axis[runs[:, 0]], axis[runs[:, 1] - 1], linewidth=width)
+        ax.set_ylim(axis[0], axis[-1])
+        ax.legend([_Line([], [], linewidth=5)], ["ends here"], fontsize="small")
+        return ax
+    ax, lines = _axes(ax, *names), {}
+    for index, time in enumerate(sorted({times[0], times[len(times) // 2], times[-1]})):
+        (x, y), ends = _boundaries.region(process, time, 160)
+        if ends.any():
+            ax.contourf(x, y, ends.T, [0.5, 1.5], colors=f"C{index}", alpha=0.18)
+            ax.contour(x, y, ends.T, [0.5], colors=f"C{index}", linewidths=1.2)
+        lines[f"ends at {time:.3g} years"] = _Line([], [], color=f"C{index}")
+    ax.set(xlim=(x[0], x[-1]), ylim=(y[0], y[-1]))
+    ax.legend(lines.values(), lines, fontsize="small")
+    return ax
