@@ -35,6 +35,7 @@ _BOOSTERS = {
     "xgboost/brc": (256, 50, 15, 0.1),
     "xgboost/max-call": (152, 60, 35, 0.1),
     "xgboost/bermudan": (100, 6, 1, 0.3),
+    "xgboost-exact/bermudan": (100, 6, 1, 0.3),
     "xgboost/min-put/now": (44, 40, 45, 0.1),
     "xgboost/brc/now": (52, 40, 45, 0.1),
     "xgboost/max-call/now": (41, 50, 45, 0.1),
@@ -69,11 +70,9 @@ def preset(name: str, dims: int | None = None) -> Any:
     """
     if name in _FORESTS:
         return _forest(*_FORESTS[name])
-    if name == "xgboost/bermudan":
-        # The paper's XGBoost split exactly by default; 256 bins are too few for one coordinate.
-        return booster(*_BOOSTERS[name], base_score=0.5, tree_method="exact")
     if name in _BOOSTERS:
-        return booster(*_BOOSTERS[name], base_score=0.5)
+        splits = "exact" if name.startswith("xgboost-exact") else "hist"
+        return booster(*_BOOSTERS[name], base_score=0.5, tree_method=splits)
     if name == "xgboost-search":
         grid = product(range(40, 91, 10), range(5, 46, 10))
         return [booster(None, depth, size, 0.1, base_score=0.5) for depth, size in grid]

@@ -98,7 +98,7 @@ def _european(
 
 
 def _bermudan_figure(outcomes: Mapping[str, Outcome], path: Path) -> None:
-    figure = Figure((17, 8), layout="constrained")
+    figure = Figure((21, 8), layout="constrained")
     top, bottom = figure.subplots(2, len(outcomes))
     errors = {label: outcome.errors for label, outcome in outcomes.items()}
     for upper, lower, (label, outcome) in zip(top, bottom, outcomes.items(), strict=True):
@@ -121,7 +121,7 @@ def write_reproduction(page: Path, quick: bool, seed: int, say: Callable[[str], 
     for payoff in PAYOFFS:
         _european(Experiment(payoff, scenarios, seed), sizes, tables, page.parent, say)
     outcomes = {}
-    for learner, now in (*printed.BERMUDAN, (None, False)):
+    for learner, now in (*printed.BERMUDAN, ("xgboost-exact", False), (None, False)):
         say(f"Bermudan put: {(label := _label(learner, now))}")
         outcomes[label] = outcome = bermudan_put(learner, now, scenarios, seed)
         bound, shares = printed.BERMUDAN.get((learner or "", now), (None, [None] * DATES))

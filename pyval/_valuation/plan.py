@@ -30,7 +30,7 @@ _CELLS = {
 }
 _GRID_BUDGET = 6e7  # grid nodes over all dates and regimes, counted at the last date's size
 _PILOT = 4096
-_WINDOW = 10
+_WINDOW = 11  # so that twelve dates never fold
 
 
 class Plan:
