@@ -1,4 +1,5 @@
 // The Gaussian sum beside a plain loop that also tabulates the CDF, and the processor's peak.
+#include "compile.hpp"
 #include "harness.hpp"
 #include "prefix_tree.hpp"
 #include "pyval/box_sum.hpp"
@@ -48,14 +49,11 @@ double peak_flops(const bench::Options& o) {
   return static_cast<double>(2 * lanes * kChains * kRounds * tasks) / timed.first;
 }
 
+// A lower bound: each threshold costs at least a Taylor series.
 double flops_for_a_point(const pyval::Boxes& boxes) {
-  constexpr size_t kCdf = 64; // two polynomials, a division and an exponential
-  const auto runs = pyval::detail::split_into_runs(boxes);
   size_t flops = 0;
-  for (size_t run = 1; run < runs.size(); ++run) {
-    const auto tree = pyval::detail::build_prefix_tree(boxes, runs[run - 1], runs[run]);
-    flops += kCdf * tree.threshold.size() + 4 * tree.branches.size() + 2 * tree.leaves.size();
-  }
+  for (const auto& tree : pyval::detail::compile(boxes, pyval::detail::build_prefix_tree, {}))
+    flops += 22 * tree.cuts.threshold.size() + 8 * tree.branches.size();
   return static_cast<double>(flops);
 }
 
@@ -63,11 +61,13 @@ bench::Figures measure(bench::Options& o) {
   const auto boxes = bench::boxes_for(o, [&] { return plain::random_boxes(o.dims, o.boxes, 1); });
   const auto mean = plain::normals(o.points * o.dims, 2, 0, 0.7);
   const bench::Vector variance(mean.size(), 0.5);
-  const pyval::BoxSum sum(boxes);
-  const plain::GaussianSum loop(boxes);
+  const pyval::GaussianSum sum(boxes);
+  const plain::TabulatedSum loop(boxes);
   auto figures = bench::race(
-      o, mean, 1e-10, [&] { return sum.gaussian(mean, variance, {o.threads}); },
+      o, mean, 1e-10, [&] { return sum(mean, bench::Vector(o.dims, variance[0]), {o.threads}); },
       [&](pyval::Values few) { return loop(few, variance, o.threads); });
+  const auto each = bench::median_seconds(o.repeats, [&] { return sum(mean, variance, {o.threads}); });
+  figures.emplace_back("seconds_with_a_variance_for_each_point", each.first);
   const double rate = static_cast<double>(o.points) / figures.front().second;
   const double peak = peak_flops(o);
   figures.emplace_back("box_points_a_second", rate * static_cast<double>(o.boxes));

@@ -42,6 +42,14 @@ Boxes from_trees(std::size_t dims, const Indices& roots, const Indices& left, co
   return released(1, [&](const Execution&) { return boxes_from_trees(dims, trees); });
 }
 
+Array probabilities(const Boxes& boxes, std::size_t first, std::size_t last) {
+  return to_numpy(released(1, [&](const Execution&) { return normal_probabilities(boxes, first, last); }));
+}
+
+Boxes project(const Boxes& boxes, std::size_t keep, const Array& factors) {
+  return released(1, [&](const Execution&) { return projected(boxes, keep, view(factors)); });
+}
+
 py::tuple derivatives(const Boxes& boxes, const Array& mean, const Array& variance, int threads) {
   const Values points = rows(mean, boxes.dims);
   return to_numpy(released(threads, [&](const Execution& execution) {
@@ -49,20 +57,20 @@ py::tuple derivatives(const Boxes& boxes, const Array& mean, const Array& varian
   }));
 }
 
-BoxSum compile(const Boxes& boxes, int threads) {
-  return released(threads, [&](const Execution& execution) { return BoxSum(boxes, execution); });
+template <class Sum> Sum compile(const Boxes& boxes, int threads) {
+  return released(threads, [&](const Execution& execution) { return Sum(boxes, execution); });
 }
 
-Array evaluate(const BoxSum& sum, const Array& points, int threads) {
+Array evaluate(const IndicatorSum& sum, const Array& points, int threads) {
   const Values values = rows(points, sum.dims());
   return to_numpy(released(
-      threads, [&](const Execution& execution) { return sum.evaluate(values, execution); }));
+      threads, [&](const Execution& execution) { return sum(values, execution); }));
 }
 
-Array gaussian(const BoxSum& sum, const Array& mean, const Array& variance, int threads) {
+Array gaussian(const GaussianSum& sum, const Array& mean, const Array& variance, int threads) {
   const Values points = rows(mean, sum.dims());
   return to_numpy(released(threads, [&](const Execution& execution) {
-    return sum.gaussian(points, view(variance), execution);
+    return sum(points, view(variance), execution);
   }));
 }
 
@@ -77,10 +85,10 @@ void bind_boxes(py::module_& module) {
       .def_property_readonly("lower", &member<&Boxes::lower>)
       .def_property_readonly("upper", &member<&Boxes::upper>)
       .def_property_readonly("weight", &member<&Boxes::weight>);
-  py::class_<BoxSum>(module, "Compiled")
-      .def(py::init(&compile))
-      .def("evaluate", &evaluate)
-      .def("gaussian", &gaussian);
+  py::class_<IndicatorSum>(module, "IndicatorSum").def(py::init(&compile<IndicatorSum>)).def("__call__", &evaluate);
+  py::class_<GaussianSum>(module, "GaussianSum").def(py::init(&compile<GaussianSum>)).def("__call__", &gaussian);
+  module.def("normal_probabilities", &probabilities);
+  module.def("projected", &project);
   module.def("boxes_from_trees", &from_trees);
   module.def("gaussian_derivatives", &derivatives);
   module.def("box_probabilities", &correlated<&box_probabilities>);

@@ -45,6 +45,26 @@ void Boxes::check() const {
   }
 }
 
+Boxes projected(const Boxes& boxes, size_t keep, Values factors) {
+  require(keep > 0 && keep <= boxes.dims && factors.size() == boxes.size() && detail::all_finite(factors),
+          "a projection needs some of the axes, and a finite factor for each box");
+  Boxes result;
+  result.dims = keep;
+  result.axis.reserve(boxes.axis.size());
+  result.lower.reserve(boxes.axis.size());
+  result.upper.reserve(boxes.axis.size());
+  for (size_t box = 0; box < boxes.size(); ++box) {
+    for (size_t side = boxes.first(box); side < boxes.first(box + 1) && static_cast<size_t>(boxes.axis[side]) < keep; ++side) {
+      result.axis.push_back(boxes.axis[side]);
+      result.lower.push_back(boxes.lower[side]);
+      result.upper.push_back(boxes.upper[side]);
+    }
+    result.start.push_back(static_cast<std::int64_t>(result.axis.size()));
+    result.weight.push_back(boxes.weight[box] * factors[box]);
+  }
+  return result;
+}
+
 Boxes boxes_from_trees(size_t dims, const Trees& trees) {
   const size_t nodes = trees.left.size();
   require(trees.right.size() == nodes && trees.feature.size() == nodes &&

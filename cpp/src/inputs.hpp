@@ -56,7 +56,7 @@ public:
         buffer[(dims_ + axis) * kBlock + i] = stride_ == 0 ? shared : sd(point, axis);
       }
     }
-    return {buffer.data(), buffer.data() + dims_ * kBlock};
+    return {buffer.data(), buffer.data() + dims_ * kBlock, stride_ == 0};
   }
 
 private:

@@ -1,182 +1,107 @@
 #include "prefix_tree.hpp"
 
-#include <algorithm>
-#include <bit>
-#include <cmath>
-#include <numeric>
+#include <tuple>
 
 namespace pyval::detail {
 namespace {
 
-constexpr size_t kRunThresholds = 3200;
-constexpr size_t kRunBoxes = 32768;
-
-// Numbers pairs of words in the order met. std::unordered_map would triple the time to compile.
-class Numbering {
-public:
-  using Key = std::pair<std::uint64_t, std::uint64_t>;
-
-  std::uint32_t operator()(Key key) {
-    if (2 * keys_.size() >= slots_.size()) grow();
-    std::uint32_t& slot = find(key);
-    if (slot == 0) {
-      keys_.push_back(key);
-      slot = static_cast<std::uint32_t>(keys_.size());
-    }
-    return slot - 1;
-  }
-  [[nodiscard]] const std::vector<Key>& keys() const { return keys_; }
-
-private:
-  std::uint32_t& find(Key key) {
-    const std::uint64_t hash = (key.first * 0x9e3779b97f4a7c15U ^ key.second) * 0xbf58476d1ce4e5b9U;
-    size_t at = hash >> shift_;
-    while (slots_[at] != 0 && keys_[slots_[at] - 1] != key) at = (at + 1) & (slots_.size() - 1);
-    return slots_[at];
-  }
-  void grow() {
-    shift_ -= 2;
-    slots_.assign(size_t{1} << (64 - shift_), 0);
-    for (size_t i = 0; i < keys_.size(); ++i) find(keys_[i]) = static_cast<std::uint32_t>(i + 1);
-  }
-
-  std::vector<Key> keys_;
-  std::vector<std::uint32_t> slots_;
-  unsigned shift_ = 54;
+// A box, less the sides that its ancestors in the tree stand for.
+struct Rest {
+  std::span<std::uint32_t> sides;
+  double weight;
 };
 
-std::uint32_t number_cut(Numbering& cuts, std::int32_t axis, double cut) {
-  if (std::isinf(cut)) return cut < 0 ? kBottomRow : kTopRow;
-  return kFirstRow + cuts({static_cast<std::uint64_t>(axis), std::bit_cast<std::uint64_t>(cut)});
-}
+// A branch that is yet to be written, with the boxes below it.
+struct Pending {
+  std::span<Rest> boxes;
+  std::uint32_t low, high, depth;
+};
 
-template <class Less> std::vector<std::uint32_t> sorted_indices(size_t count, Less less) {
-  std::vector<std::uint32_t> order(count);
-  std::iota(order.begin(), order.end(), 0U);
-  std::stable_sort(order.begin(), order.end(), less);
-  return order;
-}
-
-// Lays the thresholds out by axis and size, and returns the row of each numbered cut.
-std::vector<std::uint32_t> lay_out_rows(const Numbering& cuts, size_t dims, PrefixTree& tree) {
-  const auto place = [&](size_t i) {
-    return std::pair(cuts.keys()[i].first, std::bit_cast<double>(cuts.keys()[i].second));
-  };
-  std::vector<std::uint32_t> row(kFirstRow + cuts.keys().size());
-  std::iota(row.begin(), row.end(), kBottomRow);
-  tree.axis_start.assign(dims + 1, 0);
-  for (const size_t i :
-       sorted_indices(cuts.keys().size(), [&](size_t a, size_t b) { return place(a) < place(b); })) {
-    row[kFirstRow + i] = kFirstRow + static_cast<std::uint32_t>(tree.threshold.size());
-    tree.threshold.push_back(place(i).second);
-    ++tree.axis_start[place(i).first + 1];
+class Builder {
+public:
+  Builder(const Boxes& boxes, const Run& run) {
+    for (const auto& [low, high] : run.sides) path_.push_back(sides_({low, high}));
+    uses_.resize(sides_.keys().size());
+    for (const std::uint32_t side : path_) ++uses_[side];
+    here_.resize(uses_.size());
+    for (size_t box = run.first; box < run.last; ++box) {
+      const size_t from = boxes.first(box) - boxes.first(run.first);
+      rests_.push_back({std::span(path_).subspan(from, boxes.first(box + 1) - boxes.first(box)), boxes.weight[box]});
+    }
   }
-  std::partial_sum(tree.axis_start.begin(), tree.axis_start.end(), tree.axis_start.begin());
-  return row;
-}
 
-// Sides without children become CDFs added to their parent; neighbours share their common cut.
-void fold_leaves(PrefixTree& tree) {
-  std::vector<Leaf> cdfs;
-  for (size_t i = 0; i < tree.nodes.size(); ++i) {
-    Node branch = tree.nodes[i];
-    if (i > 0 && branch.end == i + 1) continue;
-    cdfs.clear();
-    for (size_t child = i + 1; child < branch.end; child = tree.nodes[child].end) {
-      const Node& leaf = tree.nodes[child];
-      if (leaf.end != child + 1) continue;
-      if (leaf.low != kBottomRow) cdfs.push_back({leaf.low, -leaf.weight});
-      if (leaf.high == kTopRow) {
-        branch.weight += leaf.weight;
-      } else {
-        cdfs.push_back({leaf.high, leaf.weight});
+  void build(PrefixTree& tree) {
+    std::vector<Pending> stack{{rests_, kBottomRow, kTopRow, 0}};
+    while (!stack.empty()) {
+      const Pending at = stack.back();
+      stack.pop_back();
+      const auto deeper = std::ranges::partition(at.boxes, [](const Rest& box) { return box.sides.size() < 2; });
+      write(at, {at.boxes.begin(), deeper.begin()}, tree.branches);
+      tree.depth = std::max<size_t>(tree.depth, at.depth);
+      group_by_commonest_side(deeper);
+      for (auto box = deeper.begin(); box != deeper.end();) {
+        const auto first = box;
+        const std::uint32_t side = box->sides[0];
+        for (; box != deeper.end() && box->sides[0] == side; ++box) box->sides = box->sides.subspan(1);
+        const auto [low, high] = bounds(side);
+        stack.push_back({{first, box}, low, high, at.depth + 1});
       }
     }
-    std::sort(cdfs.begin(), cdfs.end(), [](const Leaf& a, const Leaf& b) {
-      return std::pair(a.row, a.weight) < std::pair(b.row, b.weight);
-    });
-    for (size_t j = 0; j < cdfs.size(); ++j) {
-      if (j > 0 && cdfs[j].row == cdfs[j - 1].row) {
-        tree.leaves.back().weight += cdfs[j].weight;
+  }
+
+private:
+  [[nodiscard]] std::array<std::uint32_t, 2> bounds(std::uint32_t side) const {
+    const auto [low, high] = sides_.keys()[side];
+    return {static_cast<std::uint32_t>(low), static_cast<std::uint32_t>(high)};
+  }
+
+  // Each box goes on with the side that most of these boxes share.
+  void group_by_commonest_side(std::span<Rest> boxes) {
+    for (const Rest& box : boxes)
+      for (const std::uint32_t side : box.sides) ++here_[side];
+    const auto rank = [&](std::uint32_t side) { return std::tuple(here_[side], uses_[side], side); };
+    for (const Rest& box : boxes) std::iter_swap(box.sides.begin(), std::ranges::max_element(box.sides, {}, rank));
+    for (const Rest& box : boxes)
+      for (const std::uint32_t side : box.sides) here_[side] = 0;
+    std::ranges::sort(boxes, {}, [](const Rest& box) { return box.sides[0]; });
+  }
+
+  // Boxes with one side left become CDFs, and neighbours share their common cut.
+  void write(const Pending& at, std::span<const Rest> ending, std::vector<Branch>& branches) {
+    branches.push_back({at.low, at.high, at.depth, {kBottomRow, kBottomRow}, 0, {0, 0}});
+    cdfs_.clear();
+    for (const Rest& box : ending) {
+      const auto [low, high] = box.sides.empty() ? std::array{kBottomRow, kTopRow} : bounds(box.sides[0]);
+      if (low != kBottomRow) cdfs_.emplace_back(low, -box.weight);
+      if (high == kTopRow) {
+        branches.back().constant += box.weight;
       } else {
-        tree.leaves.push_back(cdfs[j]);
+        cdfs_.emplace_back(high, box.weight);
       }
     }
-    branch.end = static_cast<std::uint32_t>(tree.leaves.size());
-    tree.branches.push_back(branch);
+    std::ranges::sort(cdfs_);
+    size_t slot = 0;
+    for (const auto& [row, weight] : cdfs_) {
+      if (const std::uint32_t held = branches.back().row[slot]; held != row && held != kBottomRow) {
+        slot = 1 - slot;
+        if (slot == 0) branches.push_back({at.low, at.high, at.depth, {kBottomRow, kBottomRow}, 0, {0, 0}});
+      }
+      branches.back().row[slot] = row;
+      branches.back().weight[slot] += weight;
+    }
   }
-}
+
+  Numbering sides_;
+  std::vector<std::uint32_t> path_, uses_, here_;
+  std::vector<Rest> rests_;
+  std::vector<std::pair<std::uint32_t, double>> cdfs_;
+};
 
 } // namespace
 
-std::vector<size_t> split_into_runs(const Boxes& boxes) {
-  std::vector<size_t> runs{0};
-  Numbering cuts;
-  for (size_t box = 0; box < boxes.size(); ++box) {
-    if (cuts.keys().size() >= kRunThresholds || box - runs.back() >= kRunBoxes) {
-      runs.push_back(box);
-      cuts = {};
-    }
-    for (size_t side = boxes.first(box); side < boxes.first(box + 1); ++side) {
-      number_cut(cuts, boxes.axis[side], boxes.lower[side]);
-      number_cut(cuts, boxes.axis[side], boxes.upper[side]);
-    }
-  }
-  runs.push_back(boxes.size());
-  return runs;
-}
-
-PrefixTree build_prefix_tree(const Boxes& boxes, size_t first, size_t last) {
-  const size_t offset = boxes.first(first);
-  Numbering cuts;
-  Numbering sides;
-  std::vector<std::uint32_t> path(boxes.first(last) - offset);
-  std::vector<std::uint32_t> uses(path.size());
-  for (size_t i = 0; i < path.size(); ++i) {
-    const std::uint32_t low = number_cut(cuts, boxes.axis[offset + i], boxes.lower[offset + i]);
-    const std::uint32_t high = number_cut(cuts, boxes.axis[offset + i], boxes.upper[offset + i]);
-    path[i] = sides({low, high});
-    ++uses[path[i]];
-  }
-  PrefixTree tree;
-  const std::vector<std::uint32_t> row = lay_out_rows(cuts, boxes.dims, tree);
-
-  // The most used sides go nearest the root, where they are shared most.
-  const auto by_use =
-      sorted_indices(sides.keys().size(), [&](size_t a, size_t b) { return uses[a] > uses[b]; });
-  std::vector<std::uint32_t> rank(by_use.size());
-  for (std::uint32_t i = 0; i < by_use.size(); ++i) rank[by_use[i]] = i;
-  for (std::uint32_t& side : path) side = rank[side];
-  const auto sides_of = [&](size_t box) {
-    const size_t from = boxes.first(first + box);
-    return std::span(path).subspan(from - offset, boxes.first(first + box + 1) - from);
-  };
-  for (size_t box = 0; box < last - first; ++box) std::ranges::sort(sides_of(box));
-
-  tree.nodes.push_back({kBottomRow, kTopRow, 0, 0, 0});
-  std::vector<size_t> open{0};
-  const auto close_to = [&](size_t depth) {
-    for (; open.size() > depth; open.pop_back())
-      tree.nodes[open.back()].end = static_cast<std::uint32_t>(tree.nodes.size());
-  };
-  std::span<std::uint32_t> previous;
-  for (const size_t box : sorted_indices(last - first, [&](size_t a, size_t b) {
-         return std::ranges::lexicographical_compare(sides_of(a), sides_of(b));
-       })) {
-    const auto own = sides_of(box);
-    const auto shared = static_cast<size_t>(std::ranges::mismatch(own, previous).in1 - own.begin());
-    close_to(shared + 1);
-    for (size_t depth = shared; depth < own.size(); ++depth) {
-      const auto [low, high] = sides.keys()[by_use[own[depth]]];
-      open.push_back(tree.nodes.size());
-      tree.nodes.push_back({row[low], row[high], static_cast<std::uint32_t>(depth + 1), 0, 0});
-    }
-    tree.nodes[open.back()].weight += boxes.weight[first + box];
-    tree.depth = std::max(tree.depth, own.size());
-    previous = own;
-  }
-  close_to(0);
-  fold_leaves(tree);
+PrefixTree build_prefix_tree(const Boxes& boxes, Run run) {
+  PrefixTree tree{std::move(run.cuts), {}};
+  Builder(boxes, run).build(tree);
   return tree;
 }
 

@@ -5,7 +5,8 @@ namespace {
 
 using namespace plain;
 using namespace test;
-using pyval::BoxSum;
+using pyval::GaussianSum;
+using pyval::IndicatorSum;
 
 void cdf_matches_erfc() {
   Vector x{-kInfinity, kInfinity};
@@ -15,15 +16,28 @@ void cdf_matches_erfc() {
   check_near(pyval::normal_cdf(x), wanted, 1e-14);
 }
 
+void the_tabulated_cdf_matches_erfc() {
+  const Vector mean = normals(500, 1, 0, 4);
+  for (const double gap : {0.01, 0.15, 0.2999}) {
+    Boxes boxes;
+    boxes.dims = 1;
+    boxes.add(Vector{-kInfinity}, Vector{0}, 0);
+    boxes.add(Vector{-kInfinity}, Vector{gap}, 1);
+    check_near(GaussianSum(boxes)(mean, Vector{1}), TabulatedSum(boxes)(mean, Vector(500, 1)), 1e-14);
+  }
+}
+
 void sums_match_the_plain_loops() {
   for (const size_t dims : {1U, 3U, 17U}) {
     for (const size_t count : {1U, 33U, 1100U}) {
       const Boxes boxes = random_boxes(dims, 700, 1, 9);
       const Vector points = normals(count * dims, 2);
       const Vector variance = normals(count * dims, 3, 0.5, 0.05);
-      const BoxSum sum(boxes);
-      check_near(sum.evaluate(points), indicator_sum(boxes, points), 1e-12);
-      check_near(sum.gaussian(points, variance), GaussianSum(boxes)(points, variance), 1e-12);
+      const GaussianSum gaussian(boxes);
+      for (const double shared : {1e-4, 0.2, 30.0})
+        check_near(gaussian(points, Vector(dims, shared)), TabulatedSum(boxes)(points, Vector(points.size(), shared)), 1e-12);
+      check_near(IndicatorSum(boxes)(points), indicator_sum(boxes, points), 1e-12);
+      check_near(gaussian(points, variance), TabulatedSum(boxes)(points, variance), 1e-12);
     }
   }
 }
@@ -32,8 +46,8 @@ void many_thresholds_are_split_into_runs() {
   const Boxes boxes = closed_boxes(3, 2500, 4);
   const Vector points = normals(210, 5);
   const Vector variance(210, 0.3);
-  check_near(BoxSum(boxes).evaluate(points), indicator_sum(boxes, points), 1e-10);
-  check_near(BoxSum(boxes).gaussian(points, variance), GaussianSum(boxes)(points, variance), 1e-10);
+  check_near(IndicatorSum(boxes)(points), indicator_sum(boxes, points), 1e-10);
+  check_near(GaussianSum(boxes)(points, variance), TabulatedSum(boxes)(points, variance), 1e-10);
 }
 
 void boxes_are_closed_on_the_right() {
@@ -42,19 +56,20 @@ void boxes_are_closed_on_the_right() {
   boxes.add(Vector{0}, Vector{1}, 2);
   const Vector points{0, 0.5, 1, 1.5};
   const Vector wanted{0, 2, 2, 0};
-  check(BoxSum(boxes).evaluate(points) == wanted);
-  check(BoxSum(boxes).gaussian(points, Vector{0}) == wanted);
+  check(IndicatorSum(boxes)(points) == wanted);
+  check(GaussianSum(boxes)(points, Vector{0}) == wanted);
 }
 
 void results_depend_on_neither_threads_nor_neighbours() {
-  const BoxSum sum(random_boxes(4, 900, 6));
+  const IndicatorSum sum(random_boxes(4, 900, 6));
+  const GaussianSum gaussian(random_boxes(4, 900, 6));
   const Vector points = normals(6000, 7);
   const Vector variance(4, 0.01);
   const Values last = Values(points).last(4);
-  check(sum.evaluate(points, {1}) == sum.evaluate(points, {3}));
-  check(sum.gaussian(points, variance, {1}) == sum.gaussian(points, variance, {3}));
-  check(sum.evaluate(points).back() == sum.evaluate(last)[0]);
-  check(sum.gaussian(points, variance).back() == sum.gaussian(last, variance)[0]);
+  check(sum(points, {1}) == sum(points, {3}));
+  check(gaussian(points, variance, {1}) == gaussian(points, variance, {3}));
+  check(sum(points).back() == sum(last)[0]);
+  check(gaussian(points, variance).back() == gaussian(last, variance)[0]);
 }
 
 void derivatives_match_differences() {
@@ -62,7 +77,7 @@ void derivatives_match_differences() {
   const Vector variance{0.4, 0.9};
   const double h = 1e-4;
   const auto at = [&](double x, double y) {
-    return GaussianSum(boxes)(Vector{0.1 + x * h, y * h - 0.3}, variance)[0];
+    return TabulatedSum(boxes)(Vector{0.1 + x * h, y * h - 0.3}, variance)[0];
   };
   const auto found = pyval::gaussian_derivatives(boxes, Vector{0.1, -0.3}, variance);
   check_near(found.gradient, Vector{(at(1, 0) - at(-1, 0)) / (2 * h), (at(0, 1) - at(0, -1)) / (2 * h)}, 1e-7);
@@ -74,36 +89,37 @@ void derivatives_match_differences() {
 
 void bad_input_is_refused() {
   Boxes boxes = random_boxes(2, 10, 9);
-  const BoxSum sum(boxes);
-  check_throws([&] { return sum.evaluate(Vector{1, 2, 3}); });
-  check_throws([&] { return sum.evaluate(Vector{1, std::nan("")}); });
-  check_throws([&] { return sum.gaussian(Vector{1, 2}, Vector{1, -1}); });
-  check_throws([&] { return sum.gaussian(Vector{1, 2}, Vector{1}); });
-  check_throws([&] { return sum.evaluate(Vector{1, 2}, {-1}); });
+  const IndicatorSum sum(boxes);
+  const GaussianSum gaussian(boxes);
+  check_throws([&] { return sum(Vector{1, 2, 3}); });
+  check_throws([&] { return sum(Vector{1, std::nan("")}); });
+  check_throws([&] { return gaussian(Vector{1, 2}, Vector{1, -1}); });
+  check_throws([&] { return gaussian(Vector{1, 2}, Vector{1}); });
+  check_throws([&] { return sum(Vector{1, 2}, {-1}); });
   check_throws([] { pyval::use_instruction_set("mmx"); });
   boxes.axis.back() = 2;
-  check_throws([&] { return BoxSum(boxes); });
+  check_throws([&] { return IndicatorSum(boxes); });
   const std::vector<std::int64_t> zero{0};
   const Vector one{1};
   check_throws([&] { return pyval::boxes_from_trees(1, {zero, zero, zero, zero, one, one}); });
 }
 
 void a_long_call_can_be_cancelled() {
-  const BoxSum sum(closed_boxes(4, 20'000, 10));
+  const GaussianSum gaussian(closed_boxes(4, 20'000, 10));
   const Vector points(400'000, 0.1);
-  check_throws<pyval::Cancelled>([&] { return sum.gaussian(points, Vector(4, 1), {2, [] { return true; }}); });
+  check_throws<pyval::Cancelled>([&] { return gaussian(points, Vector(4, 1), {2, [] { return true; }}); });
 }
 
 void a_version_1_file_opens() {
-  const BoxSum sum(pyval::load_boxes(PYVAL_TEST_DATA "/v1.boxes"));
-  check(sum.evaluate(Vector{0.5, 0.5, 0.5, 3, -1, 0}) == Vector{1.5, 2, -0.5});
+  const IndicatorSum sum(pyval::load_boxes(PYVAL_TEST_DATA "/v1.boxes"));
+  check(sum(Vector{0.5, 0.5, 0.5, 3, -1, 0}) == Vector{1.5, 2, -0.5});
   check_throws([] { return pyval::load_boxes(PYVAL_TEST_DATA "/v1-put.pyval"); });
 }
 
 } // namespace
 
 int main() {
-  return run({cdf_matches_erfc, sums_match_the_plain_loops, many_thresholds_are_split_into_runs,
+  return run({cdf_matches_erfc, the_tabulated_cdf_matches_erfc, sums_match_the_plain_loops, many_thresholds_are_split_into_runs,
               boxes_are_closed_on_the_right, results_depend_on_neither_threads_nor_neighbours,
               derivatives_match_differences, bad_input_is_refused, a_long_call_can_be_cancelled,
               a_version_1_file_opens});

@@ -59,7 +59,7 @@ void singular_covariances_work() {
 void the_weighted_sum_matches_independent_normals() {
   const Boxes boxes = random_boxes(3, 60, 3);
   const Vector mean = normals(30, 4);
-  check_near(pyval::correlated_sum(boxes, mean, equicorrelated(3, 0), 1e-5).value, GaussianSum(boxes)(mean, Vector(30, 1)), 1e-12);
+  check_near(pyval::correlated_sum(boxes, mean, equicorrelated(3, 0), 1e-5).value, TabulatedSum(boxes)(mean, Vector(30, 1)), 1e-12);
 }
 
 void bad_input_is_refused() {

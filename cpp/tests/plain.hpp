@@ -80,9 +80,9 @@ inline Vector indicator_sum(const Boxes& boxes, Values points, int threads = 1) 
 }
 
 // Tabulates the CDF once for each distinct threshold, and multiplies over bounded sides only.
-class GaussianSum {
+class TabulatedSum {
 public:
-  explicit GaussianSum(const Boxes& boxes) : boxes_(boxes) {
+  explicit TabulatedSum(const Boxes& boxes) : boxes_(boxes) {
     for (size_t s = 0; s < boxes.axis.size(); ++s)
       for (const double cut : {boxes.lower[s], boxes.upper[s]}) cuts_.emplace_back(boxes.axis[s], cut);
     const auto sides = cuts_;

@@ -1,6 +1,6 @@
 """Weighted sums of boxes."""
 
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -61,7 +61,7 @@ class BoxSum:
 
     def __call__(self, points: ArrayLike) -> Array:
         """The value at each row of `points`."""
-        return self._compiled.evaluate(finite(points, "points", (None, self.dims)), thread_count())
+        return self._indicator(finite(points, "points", (None, self.dims)), thread_count())
 
     def expectation(
         self, mean: ArrayLike, cov: ArrayLike, *, tolerance: float | None = None
@@ -88,8 +88,7 @@ class BoxSum:
                 f"keep must be a whole number from 1 to {self.dims}, not {keep!r}; "
                 "mean() integrates out every coordinate"
             )
-        weights = self._boxes.weight * self._probabilities(keep, law)
-        return self._of(sides.restricted(self._boxes, 0, keep, weights))
+        return self._of(_core.projected(self._boxes, int(keep), self._probabilities(keep, law)))
 
     def mean(self, law: Law | None = None) -> float:
         """The expectation under `law`, by default the standard normal."""
@@ -110,21 +109,27 @@ class BoxSum:
         return law._probabilities(self._boxes, first)
 
     @cached_property
-    def _compiled(self) -> _core.Compiled:
-        return _core.Compiled(self._boxes, thread_count())
+    def _indicator(self) -> _core.IndicatorSum:
+        return _core.IndicatorSum(self._boxes, thread_count())
+
+    @cached_property
+    def _gaussian(self) -> _core.GaussianSum:
+        return _core.GaussianSum(self._boxes, thread_count())
+
+    def _independent(self, mean: Array, variance: Array) -> Array:
+        return self._gaussian(mean, variance, thread_count())
 
     @cached_property
     def _most_sides(self) -> int:
         return int(np.diff(self._boxes.start).max(initial=0))
 
     def _expect(self, law: Normal, quadrature: float, lattice: float) -> Array:
-        independent = partial(_independent, self._compiled)
         if law.variance is not None:
-            return independent(law.mean, law.variance)
+            return self._independent(law.mean, law.variance)
         # The factor rule wins while its nodes cost less than Genz's rule for one box.
         most = {0: 0, 1: 0, 2: 100, 3: 500}.get(self._most_sides, 5000)
         if rule := law.factor_rule(self._most_sides, quadrature, most):
-            return rule(law.mean, independent)
+            return rule(law.mean, self._independent)
         return _core.correlated_sum(self._boxes, law.mean, law.cov, lattice, thread_count())[0]
 
     def _integrate(self, law: Normal, exact: bool) -> Array:
@@ -144,10 +149,6 @@ class BoxSum:
     @classmethod
     def _from_arrays(cls, arrays: dict[str, Array]) -> Self:
         return cls._of(_core.Boxes(int(arrays["dims"]), *(arrays[key] for key in _FIELDS)))
-
-
-def _independent(compiled: _core.Compiled, mean: Array, variance: Array) -> Array:
-    return compiled.gaussian(mean, variance, thread_count())
 
 
 def box_probability(

@@ -9,7 +9,6 @@ import numpy as np
 from pyval import _core
 from pyval._arrays import Array, Indices, whole
 from pyval._boxes import sides
-from pyval._boxes.normal import normal_cdf
 from pyval._errors import InputError
 
 
@@ -27,12 +26,6 @@ class Law(ABC):
         """The probability of each box's sides on the `dims` axes that begin at `first`."""
 
 
-def _products(boxes: _core.Boxes, kept: Indices, factors: Array) -> Array:
-    result = np.ones(len(boxes.weight))
-    np.multiply.at(result, sides.owners(boxes)[kept], factors)
-    return result
-
-
 class StandardNormal(Law):
     """Independent standard normals."""
 
@@ -43,8 +36,7 @@ class StandardNormal(Law):
         return rng.standard_normal((count, self.dims))
 
     def _probabilities(self, boxes: _core.Boxes, first: int) -> Array:
-        kept = sides.within(boxes, first, first + self.dims)
-        return _products(boxes, kept, normal_cdf(boxes.upper[kept]) - normal_cdf(boxes.lower[kept]))
+        return _core.normal_probabilities(boxes, first, first + self.dims)
 
 
 class Independent(Law):
@@ -88,7 +80,9 @@ class Independent(Law):
         kept = sides.within(boxes, first, first + self.dims)
         axis = boxes.axis[kept].astype(np.intp) - first
         mass = self._ranks(axis, boxes.upper[kept]) - self._ranks(axis, boxes.lower[kept])
-        return _products(boxes, kept, mass)
+        result = np.ones(len(boxes.weight))
+        np.multiply.at(result, sides.owners(boxes)[kept], mass)
+        return result
 
 
 class Steps(Law):

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pyval import _core
-from pyval._arrays import Array, Indices, finite
+from pyval._arrays import Indices, finite
 from pyval._errors import InputError
 
 
@@ -36,12 +36,3 @@ def owners(boxes: _core.Boxes) -> Indices:
 def within(boxes: _core.Boxes, first: int, last: int) -> Indices:
     """The sides on axes from `first` up to `last`."""
     return np.flatnonzero((boxes.axis >= first) & (boxes.axis < last))
-
-
-def restricted(boxes: _core.Boxes, first: int, last: int, weights: Array) -> _core.Boxes:
-    """The boxes' projections on the axes from `first` up to `last`, with new weights."""
-    kept = within(boxes, first, last)
-    counts = np.bincount(owners(boxes)[kept], minlength=len(weights))
-    start = np.concatenate([[0], np.cumsum(counts)])
-    axis = boxes.axis[kept] - first
-    return _core.Boxes(last - first, start, axis, boxes.lower[kept], boxes.upper[kept], weights)

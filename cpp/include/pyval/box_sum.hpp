@@ -8,16 +8,25 @@
 
 namespace pyval {
 
-// Boxes compiled to prefix trees, so that boxes with common sides share the work on them.
-class BoxSum {
+// The weights of the boxes that hold a point, summed: the paper's Algorithm 1.
+class IndicatorSum {
 public:
-  explicit BoxSum(const Boxes& boxes, const Execution& execution = {});
+  explicit IndicatorSum(const Boxes& boxes, const Execution& execution = {});
+  [[nodiscard]] std::vector<double> operator()(Values points, const Execution& execution = {}) const;
+  [[nodiscard]] std::size_t dims() const { return dims_; }
 
-  // The indicator sum at each point.
-  [[nodiscard]] std::vector<double> evaluate(Values points, const Execution& execution = {}) const;
-  // The expectation under independent normals. `variance` has one row, or one for each point.
-  [[nodiscard]] std::vector<double> gaussian(Values mean, Values variance,
-                                             const Execution& execution = {}) const;
+private:
+  struct Plan;
+  std::size_t dims_;
+  std::shared_ptr<const Plan> plan_;
+};
+
+// Its expectation under independent normals. Boxes with common sides share the work on them.
+class GaussianSum {
+public:
+  explicit GaussianSum(const Boxes& boxes, const Execution& execution = {});
+  // `variance` has one row, or one for each point.
+  [[nodiscard]] std::vector<double> operator()(Values mean, Values variance, const Execution& execution = {}) const;
   [[nodiscard]] std::size_t dims() const { return dims_; }
 
 private:
@@ -31,9 +40,12 @@ struct Derivatives {
   std::vector<double> hessian;  // points x dims x dims
 };
 
-// Derivatives of BoxSum::gaussian in the mean.
+// Derivatives of a GaussianSum in the mean.
 Derivatives gaussian_derivatives(const Boxes& boxes, Values mean, Values variance,
                                  const Execution& execution = {});
+
+// The probability of each box's sides on the axes from `first` up to `last`, under standard normals.
+std::vector<double> normal_probabilities(const Boxes& boxes, std::size_t first, std::size_t last);
 
 // The standard normal CDF, to 1e-14.
 std::vector<double> normal_cdf(Values x);

@@ -37,6 +37,9 @@ struct Trees {
 
 Boxes boxes_from_trees(std::size_t dims, const Trees& trees);
 
+// The boxes on their first `keep` axes, with each weight times its factor.
+Boxes projected(const Boxes& boxes, std::size_t keep, Values factors);
+
 // Reads a file written by BoxSum.save (docs/formats.md).
 Boxes load_boxes(const std::string& path);
 

@@ -1,11 +1,7 @@
-// Inner loops of the indicator sum, the Gaussian sum and the ranked sum.
+// Inner loops of the Gaussian sum and the ranked sum.
 #pragma once
 
 #include "simd.hpp"
-
-#if PYVAL_LANES == 8
-#include <immintrin.h>
-#endif
 
 namespace pyval::detail::PYVAL_ISA {
 
@@ -13,6 +9,47 @@ constexpr size_t kVectors = kBlock / kLanes;
 
 inline void fill_normal_cdf(const double* x, size_t count, double* out) {
   for (size_t i = 0; i < count; i += kLanes) store(out + i, normal_cdf(load(x + i)));
+}
+
+// In two passes, whose short chains of operations overlap better than one long one.
+inline void cdf_and_density(const Vec* z, Vec* cdf, Vec* density) {
+  for (size_t v = 0; v < kVectors; ++v) density[v] = abs(z[v]) < kTail ? exp(-0.5 * z[v] * z[v]) : Vec{};
+  for (size_t v = 0; v < kVectors; ++v) {
+    const Vec tail = density[v] * mills(min(abs(z[v]), splat(kTail)));
+    cdf[v] = z[v] < 0 ? tail : 1 - tail;
+    density[v] *= kDensity;
+  }
+}
+
+constexpr double kCluster = 0.3; // deviations that one Taylor series spans, to 1e-15
+
+// The CDF at thresholds that lie close together, from its series about their middle.
+inline void expand(const double* cut, size_t count, const Vec* mean, double scale, double* out) {
+  constexpr size_t kTerms = 12;
+  const double centre = (cut[0] + cut[count - 1]) / 2;
+  Vec z[kVectors];
+  Vec term[kTerms][kVectors];
+  for (size_t v = 0; v < kVectors; ++v) z[v] = max(min((centre - mean[v]) * scale, splat(kTail)), splat(-kTail));
+  cdf_and_density(z, term[0], term[1]);
+#pragma GCC unroll 12
+  for (size_t k = 1; k + 1 < kTerms; ++k) { // Hermite's recurrence
+    const auto n = static_cast<double>(k);
+    for (size_t v = 0; v < kVectors; ++v)
+      term[k + 1][v] = (z[v] * term[k][v] + (n - 1) / n * term[k - 1][v]) * (-1 / (n + 1));
+  }
+  for (size_t i = 0; i < count; ++i) {
+    const Vec h = splat((cut[i] - centre) * scale);
+    Vec sum[kVectors];
+#pragma GCC unroll 16
+    for (size_t v = 0; v < kVectors; ++v) sum[v] = term[kTerms - 1][v];
+#pragma GCC unroll 12
+    for (size_t k = 2; k <= kTerms; ++k) {
+#pragma GCC unroll 16
+      for (size_t v = 0; v < kVectors; ++v) sum[v] = sum[v] * h + term[kTerms - k][v];
+    }
+#pragma GCC unroll 16
+    for (size_t v = 0; v < kVectors; ++v) store(out + i * kBlock + v * kLanes, sum[v]);
+  }
 }
 
 inline void tabulate(const Rows& rows, const Normals& normals, double* table) {
@@ -42,123 +79,51 @@ inline void tabulate(const Rows& rows, const Normals& normals, double* table) {
         highest = high[i] > highest ? high[i] : highest;
       }
     }
-    for (size_t row = first; row < last; ++row) {
-      const double cut = rows.threshold[row];
+    const double span = normals.shared ? kCluster * normals.sd[axis * kBlock] : 0;
+    for (size_t row = first; row < last;) {
+      const double* cut = rows.threshold + row;
       double* out = table + (kFirstRow + row) * kBlock;
-      if (cut < lowest || cut > highest) {
-        for (size_t i = 0; i < kBlock; ++i) out[i] = cut > highest ? 1 : 0;
-        continue;
+      size_t count = 1;
+      while (row + count < last && cut[count] - cut[0] < span) ++count;
+      row += count;
+      if (cut[count - 1] < lowest || cut[0] > highest) {
+        for (size_t i = 0; i < count * kBlock; ++i) out[i] = cut[0] > highest ? 1 : 0;
+      } else if (count > 1) {
+        expand(cut, count, mean, scale[0][0], out);
+      } else {
+        Vec z[kVectors];
+        for (size_t v = 0; v < kVectors; ++v) z[v] = (cut[0] - mean[v]) * scale[v] + tie[v];
+        Vec density[kVectors];
+        cdf_and_density(z, z, density);
+        for (size_t v = 0; v < kVectors; ++v) store(out + v * kLanes, z[v]);
       }
-#pragma GCC unroll 4
-      for (size_t v = 0; v < kVectors; ++v)
-        store(out + v * kLanes, normal_cdf((cut - mean[v]) * scale[v] + tie[v]));
     }
   }
 }
 
-inline void sum_branches(const Node* branches, size_t count, const Leaf* leaves,
-                         const double* table, double* stack, double* out) {
-  constexpr size_t kHeld = 4; // vectors that stay in registers
+inline void sum_branches(const Branch* branches, size_t count, const double* table, double* stack, double* out) {
+  constexpr size_t kHeld = kVectors < 8 ? kVectors : 8; // vectors that stay in registers
   for (size_t at = 0; at < kBlock; at += kHeld * kLanes) {
     Vec sum[kHeld] = {};
     for (size_t v = 0; v < kHeld; ++v) store(stack + v * kLanes, splat(1));
-    const Leaf* leaf = leaves;
-    for (const Node* node = branches; node != branches + count; ++node) {
-      const double* low = table + node->low * kBlock + at;
-      const double* high = table + node->high * kBlock + at;
-      double* parent = stack + node->depth * kBlock;
-      Vec inside[kHeld];
-#pragma GCC unroll 4
-      for (Vec& lanes : inside) lanes = splat(node->weight);
-      for (const Leaf* last = leaves + node->end; leaf != last; ++leaf) {
-        const double* row = table + leaf->row * kBlock + at;
-#pragma GCC unroll 4
-        for (size_t v = 0; v < kHeld; ++v) inside[v] += leaf->weight * load(row + v * kLanes);
-      }
-#pragma GCC unroll 4
+    for (const Branch* next = branches; next != branches + count; ++next) {
+      const Branch branch = *next;
+      const double* low = table + branch.low * kBlock + at;
+      const double* high = table + branch.high * kBlock + at;
+      const double* first = table + branch.row[0] * kBlock + at;
+      const double* second = table + branch.row[1] * kBlock + at;
+      double* parent = stack + branch.depth * kBlock;
+#pragma GCC unroll 8
       for (size_t v = 0; v < kHeld; ++v) {
         const size_t i = v * kLanes;
         const Vec product = load(parent + i) * (load(high + i) - load(low + i));
         store(parent + kBlock + i, product);
-        sum[v] += product * inside[v];
+        sum[v] += product * (branch.constant + branch.weight[0] * load(first + i) + branch.weight[1] * load(second + i));
       }
     }
-    for (size_t v = 0; v < kHeld; ++v)
-      store(out + at + v * kLanes, load(out + at + v * kLanes) + sum[v]);
-  }
-}
-
-struct Hit {
-  std::uint64_t points;
-  double weight;
-};
-
-inline Vec add_where(Vec sum, std::uint64_t bits, Vec weight) {
-#if PYVAL_LANES == 8
-  return _mm512_mask_add_pd(sum, static_cast<__mmask8>(bits), sum, weight);
-#else
-  Words lane{};
-  for (size_t i = 0; i < kLanes; ++i) lane[i] = std::uint64_t{1} << i;
-  return sum + ((lane & bits) == lane ? weight : Vec{});
-#endif
-}
-
-// Adds each weight to those of 64 points that its box holds.
-inline void add_hits(const Hit* hits, size_t count, double* out) {
-  constexpr size_t kHeld = 8;
-  for (size_t at = 0; at < 64; at += kHeld * kLanes) {
-    Vec sum[kHeld];
-    for (size_t v = 0; v < kHeld; ++v) sum[v] = load(out + at + v * kLanes);
-    for (const Hit* hit = hits; hit != hits + count; ++hit) {
-      const Vec weight = splat(hit->weight);
 #pragma GCC unroll 8
-      for (size_t v = 0; v < kHeld; ++v) {
-#if PYVAL_LANES == 8
-        const std::uint64_t bits = reinterpret_cast<const unsigned char*>(&hit->points)[v];
-#else
-        const std::uint64_t bits = hit->points >> (at + v * kLanes);
-#endif
-        sum[v] = add_where(sum[v], bits, weight);
-      }
-    }
-    for (size_t v = 0; v < kHeld; ++v) store(out + at + v * kLanes, sum[v]);
+    for (size_t v = 0; v < kHeld; ++v) store(out + at + v * kLanes, load(out + at + v * kLanes) + sum[v]);
   }
-}
-
-inline void sum_masks(const Node* nodes, size_t count, const Mask* const* rows, Mask* stack,
-                      double* out) {
-  constexpr size_t kWords = kMaskBlock / 64;
-  constexpr size_t kQueue = 124;
-  using Wide = std::uint64_t __attribute__((vector_size(sizeof(Mask)), may_alias));
-  Hit hits[kWords][kQueue];
-  size_t queued[kWords] = {};
-  size_t pending = 0;
-  const auto flush = [&] {
-    for (size_t w = 0; w < kWords; ++w) {
-      add_hits(hits[w], queued[w], out + 64 * w);
-      queued[w] = 0;
-    }
-    pending = 0;
-  };
-  stack[0] = *rows[kTopRow];
-  for (size_t i = 0; i < count;) {
-    const Node& node = nodes[i];
-    Mask& mask = stack[node.depth + 1];
-    *reinterpret_cast<Wide*>(&mask) = *reinterpret_cast<const Wide*>(stack + node.depth) &
-                                      *reinterpret_cast<const Wide*>(rows[node.high]) &
-                                      ~*reinterpret_cast<const Wide*>(rows[node.low]);
-    std::uint64_t any = 0;
-    for (const std::uint64_t word : mask.word) any |= word;
-    i = any != 0 ? i + 1 : node.end;
-    if (any == 0 || node.weight == 0) continue;
-#pragma GCC unroll 8
-    for (size_t w = 0; w < kWords; ++w) {
-      hits[w][queued[w]] = {mask.word[w], node.weight};
-      queued[w] += mask.word[w] != 0 ? 1 : 0;
-    }
-    if (++pending == kQueue) flush();
-  }
-  flush();
 }
 
 // `table` holds the CDF of each coordinate at the cuts, the last of which is infinity.

@@ -1,6 +1,7 @@
 #include "box_kernels.hpp"
 #include "genz_kernels.hpp"
 #include "grid_kernels.hpp"
+#include "mask_kernels.hpp"
 
 namespace pyval::detail {
 
@@ -9,6 +10,7 @@ const Kernels PYVAL_KERNELS = {
     .normal_cdf = PYVAL_ISA::fill_normal_cdf,
     .tabulate = PYVAL_ISA::tabulate,
     .sum_branches = PYVAL_ISA::sum_branches,
+    .fill_masks = PYVAL_ISA::fill_masks,
     .sum_masks = PYVAL_ISA::sum_masks,
     .sum_ranked = PYVAL_ISA::sum_ranked,
     .bivariate = PYVAL_ISA::bivariate,

@@ -27,24 +27,34 @@ struct Rows {
   const double* threshold;
 };
 
-// A side in a prefix tree, in depth-first order. The root, at depth 0, has no bounds.
-struct Node {
-  std::uint32_t low, high, depth, end; // `end` closes the subtree, or a branch's leaves
-  double weight;
+// A side in a prefix tree, in depth-first order; the root, at depth 0, has no bounds. It adds the
+// product of the sides down to it, times a constant and two weighted CDFs. A side with more CDFs
+// is repeated, so that the kernel has no branch to mispredict.
+struct Branch {
+  std::uint32_t low, high, depth, row[2];
+  double constant, weight[2];
 };
 
-struct Leaf {
-  size_t row;
-  double weight;
-};
-
-// A block of normals, axis by axis: kBlock values for each.
+// A block of normals, axis by axis: kBlock values for each. `shared`: all have one variance.
 struct Normals {
   const double *mean, *sd;
+  bool shared;
 };
 
 struct alignas(64) Mask {
-  std::uint64_t word[kMaskBlock / 64];
+  std::uint32_t group[kMaskBlock / 32];
+};
+
+// So many boxes in a row have so many upper and lower bounds.
+struct Shape {
+  std::uint32_t uppers, lowers, boxes;
+};
+
+struct FlatBoxes {
+  const Shape* shapes;
+  size_t shape_count;
+  const std::uint32_t* rows;
+  const double* weights;
 };
 
 // One quadrature node of Plackett's identity for the pair (0, other), given `third`.
@@ -85,10 +95,9 @@ struct Kernels {
   const char* name;
   void (*normal_cdf)(const double* x, size_t count, double* out);
   void (*tabulate)(const Rows& rows, const Normals& normals, double* table);
-  void (*sum_branches)(const Node* branches, size_t count, const Leaf* leaves, const double* table,
-                       double* stack, double* out);
-  void (*sum_masks)(const Node* nodes, size_t count, const Mask* const* rows, Mask* stack,
-                    double* out);
+  void (*sum_branches)(const Branch* branches, size_t count, const double* table, double* stack, double* out);
+  void (*fill_masks)(const Rows& rows, const double* columns, size_t points, Mask* table);
+  void (*sum_masks)(const FlatBoxes& boxes, const Mask* table, double* out);
   void (*sum_ranked)(size_t dims, size_t cuts, const double* steps, size_t stride,
                      const double* diagonal, const double* table, double* scratch, double* out);
   void (*bivariate)(const BivariateRule& rule, const double* h, const double* k, size_t count,

@@ -1,0 +1,1 @@
+"""pyval beside its peers. Run `make benchmark`, or `python -m benchmarks --help`."""
