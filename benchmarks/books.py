@@ -18,14 +18,21 @@ def write_book(path: Path, counts: dict[int, int]) -> Path:
     rng = np.random.default_rng(0)
     names = [f"S{index}" for index in range(20)]
     assets = [
-        {"name": name, "spot": 100, "vol": rng.uniform(0.15, 0.4), "dividend_yield": rng.uniform(0, 0.05)}
+        {
+            "name": name,
+            "spot": 100,
+            "vol": rng.uniform(0.15, 0.4),
+            "dividend_yield": rng.uniform(0, 0.05),
+        }
         for name in names
     ]
     trades = [
         {
             "id": f"{size}-{index}",
             "type": "bermudan",
-            "payoff": rng.choice(["put", "call"] if size == 1 else ["min-put", "max-call", "basket-put"]),
+            "payoff": rng.choice(
+                ["put", "call"] if size == 1 else ["min-put", "max-call", "basket-put"]
+            ),
             "underlyings": rng.choice(names, size, replace=False).tolist(),
             "strike": rng.uniform(85, 115),
             "maturity": rng.uniform(0.5, 3),
@@ -52,7 +59,9 @@ def tables(runs: Runs, out: Path) -> Tables:
         command = _PYVAL, "price", write_book(book, {1: count}), "--out", out / "prices.csv"
         rows.append(_row(runs, f"{count:,} one-asset Bermudans, with bounds", *command))
     work = "VaR, ES and exposure of 100 one-asset and 5 three-asset Bermudans, 100,000 scenarios"
-    rows.append(_row(runs, work, _PYVAL, "risk", write_book(book, {1: 100, 3: 5}), "--horizon", 0.04))
+    rows.append(
+        _row(runs, work, _PYVAL, "risk", write_book(book, {1: 100, 3: 5}), "--horizon", 0.04)
+    )
     yield "Books", rows
 
     write_book(book, {1: 600, 2: 60, 3: 20, 4: 2})
@@ -60,5 +69,9 @@ def tables(runs: Runs, out: Path) -> Tables:
     for ranks in (1, 2):
         job = [SCRIPTS / "mpiexec", "-n", ranks, _PYVAL, "price", book, "--threads", 1]
         times[ranks], _ = runs.seconds(partial(subprocess.check_output, [*map(str, job)]))
-    found = {"1 rank": duration(times[1]), "2 ranks": duration(times[2]), "faster": f"{times[1] / times[2]:.2f} times"}
+    found = {
+        "1 rank": duration(times[1]),
+        "2 ranks": duration(times[2]),
+        "faster": f"{times[1] / times[2]:.2f} times",
+    }
     yield "MPI", [{"work": "682 Bermudans on one to four assets", **found}]

@@ -1,4 +1,4 @@
-"""Box probabilities beside SciPy's, each side on one core and asked for the same accuracy."""
+"""Box probabilities beside SciPy's. Errors are against pyval at a fiftieth of the tolerance."""
 
 from functools import partial
 from pathlib import Path
@@ -16,7 +16,7 @@ _SCIPY_BOXES = 200
 
 
 def _scipy(lower: Array, upper: Array, cov: Array) -> Array:
-    # One call for all the boxes, at its default absolute error of 1e-5.
+    # Its default absolute error is 1e-5, like ours.
     return np.asarray(multivariate_normal.cdf(upper, cov=cov, lower_limit=lower, rng=0))
 
 
@@ -28,6 +28,7 @@ def _row(runs: Runs, dims: int, count: int) -> dict[str, Any]:
     few = lower[:_SCIPY_BOXES], upper[:_SCIPY_BOXES], cov
     exact = pyval.box_probability(*few, tolerance=2e-7)[0]
     theirs, their_values = runs.seconds(partial(_scipy, *few))
+    singly, _ = runs.seconds(lambda: [_scipy(a, b, cov) for a, b in zip(*few[:2], strict=True)])
     with use_threads(1):
         ours, (values, _) = runs.seconds(partial(pyval.box_probability, lower, upper, cov))
     both, _ = runs.seconds(partial(pyval.box_probability, lower, upper, cov))
@@ -35,14 +36,14 @@ def _row(runs: Runs, dims: int, count: int) -> dict[str, Any]:
     theirs, ours, both = theirs / _SCIPY_BOXES, ours / count, both / count
     return {
         "dimensions": dims,
-        "SciPy, a box": duration(theirs),
-        "pyval, one core": duration(ours),
-        "faster": f"{theirs / ours:,.0f} times",
-        "on all cores": f"{theirs / both:,.0f} times",
+        "SciPy, a call for each box": duration(singly / _SCIPY_BOXES),
+        "SciPy, one call": duration(theirs),
+        "pyval, one core": f"{duration(ours)}, {theirs / ours:,.0f} times faster",
+        "pyval, all cores": f"{duration(both)}, {theirs / both:,.0f} times faster",
         "largest errors, pyval and SciPy": " and ".join(f"{e:.0e}" for e in errors),
     }
 
 
 def tables(runs: Runs, out: Path) -> Tables:
-    sizes = ((2, 100_000), (3, 50_000), (5, _SCIPY_BOXES))
-    yield "Box probabilities", [_row(runs, dims, count) for dims, count in sizes]
+    sizes = ((2, 20_000), (3, 20_000), (5, _SCIPY_BOXES))
+    yield "Time for a box", [_row(runs, dims, count) for dims, count in sizes]

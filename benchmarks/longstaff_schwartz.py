@@ -30,7 +30,9 @@ def _basis(prices: Array) -> Array:
 def _advance(prices: Array, rng: np.random.Generator) -> Array:
     shocks = rng.standard_normal((len(prices), (prices.shape[1] + 1) // 2))
     shocks = np.hstack([shocks, -shocks])[:, : prices.shape[1]]
-    return np.asarray(prices * np.exp((RATE - YIELD - VOL**2 / 2) * _STEP + VOL * _STEP**0.5 * shocks))
+    return np.asarray(
+        prices * np.exp((RATE - YIELD - VOL**2 / 2) * _STEP + VOL * _STEP**0.5 * shocks)
+    )
 
 
 def _payoff(prices: Array, date: int) -> Array:
@@ -53,7 +55,9 @@ class Peer:
         for date in range(DATES - 1, 0, -1):
             payoff = _payoff(paths[date], date)
             basis = _basis(paths[date][:, (rows := np.flatnonzero(payoff))])
-            self.weights[date] = np.linalg.lstsq(basis @ basis.T, basis @ cash[rows], rcond=1e-14)[0]
+            self.weights[date] = np.linalg.lstsq(basis @ basis.T, basis @ cash[rows], rcond=1e-14)[
+                0
+            ]
             stops = rows[payoff[rows] > self.weights[date] @ basis]
             cash[stops] = payoff[stops]
 
@@ -82,9 +86,13 @@ class Peer:
             payoff, going_on = _payoff(prices, date), np.zeros(count)
             rows = np.flatnonzero(payoff)
             starts = np.tile(np.repeat(prices[:, rows], inner // 2, axis=1), 2)
-            going_on[rows] = self._follow(starts, date, rng).reshape(2, -1, inner // 2).mean(axis=(0, 2))
+            going_on[rows] = (
+                self._follow(starts, date, rng).reshape(2, -1, inner // 2).mean(axis=(0, 2))
+            )
             stops = self._stops(prices, payoff, date)
-            gap = np.where(payoff > 0, np.maximum(gap, np.where(stops, 0, payoff - going_on) - taken), gap)
+            gap = np.where(
+                payoff > 0, np.maximum(gap, np.where(stops, 0, payoff - going_on) - taken), gap
+            )
             taken += stops * (payoff - going_on)
         return np.maximum(gap, -taken)
 

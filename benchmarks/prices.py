@@ -20,8 +20,12 @@ _PEER_SIZES = (1_000_000, 1000, 1000)
 
 def max_call(assets: int, dates: int = lsm.DATES) -> tuple[pyval.Bermudan, pyval.Market]:
     terms = {"spot": lsm.SPOT, "vol": lsm.VOL, "dividend_yield": lsm.YIELD}
-    market = pyval.Market(rate=lsm.RATE, assets=[pyval.Asset(name=f"S{i}", **terms) for i in range(assets)])
-    trade = pyval.Bermudan(payoff="max-call", strike=lsm.STRIKE, maturity=lsm.MATURITY, exercises=dates)
+    market = pyval.Market(
+        rate=lsm.RATE, assets=[pyval.Asset(name=f"S{i}", **terms) for i in range(assets)]
+    )
+    trade = pyval.Bermudan(
+        payoff="max-call", strike=lsm.STRIKE, maturity=lsm.MATURITY, exercises=dates
+    )
     return trade, market
 
 
@@ -34,7 +38,9 @@ def _interval(assets: int, **options: Any) -> tuple[float, float]:
 def _peer_interval(assets: int, scale: float = 1) -> tuple[float, float]:
     paths, outer, inner = _PEER_SIZES
     with threadpool_limits(1, "blas"):  # its own threads use the cores
-        return lsm.Peer(assets).interval(int(paths * scale), int(outer * scale**0.5), int(inner * scale**0.5))
+        return lsm.Peer(assets).interval(
+            int(paths * scale), int(outer * scale**0.5), int(inner * scale**0.5)
+        )
 
 
 def _intervals(runs: Runs, assets: int) -> dict[str, Any]:
@@ -49,7 +55,9 @@ def _intervals(runs: Runs, assets: int) -> dict[str, Any]:
     }
 
 
-def _cheapest(ladder: Sequence[Callable[[], float]], truth: float, error: float) -> Callable[[], float] | None:
+def _cheapest(
+    ladder: Sequence[Callable[[], float]], truth: float, error: float
+) -> Callable[[], float] | None:
     """The first setting within the error whose successor is too: a lucky hit does not count."""
     held = None
     for setting in ladder:
@@ -81,7 +89,9 @@ def _race(
     }
 
 
-def _grids(engine: Callable[[int, int], float], unit: int, first: int, ratios: Sequence[float]) -> list[Any]:
+def _grids(
+    engine: Callable[[int, int], float], unit: int, first: int, ratios: Sequence[float]
+) -> list[Any]:
     """Ladders of (time steps, points), with the steps a multiple of the exercise dates."""
     sizes = [round(first * 1.25**k) for k in range(16)]
     return [[partial(engine, unit * max(1, round(n * r / unit)), n) for n in sizes] for r in ratios]
@@ -91,7 +101,9 @@ def _races(runs: Runs) -> list[dict[str, Any]]:
     asset = pyval.Asset(name="S", spot=lsm.SPOT, vol=lsm.VOL)
     put = pyval.Bermudan(payoff="put", strike=lsm.STRIKE, maturity=1, exercises=12)
     rates = pyval.Market(rate=0.03, hull_white=pyval.HullWhite(mean_reversion=0.03, vol=0.01))
-    swaption = pyval.Swaption(side="payer", nominal=1, strike=0.03, start=1, maturity=25, frequency=1)
+    swaption = pyval.Swaption(
+        side="payer", nominal=1, strike=0.03, start=1, maturity=25, frequency=1
+    )
     engines = [
         *_grids(peers.swaption_finite_differences, 24, 40, (0.5, 1, 2)),
         [partial(peers.swaption_tree, 25 * k) for k in (4, 8, 16, 32, 64)],
@@ -99,8 +111,22 @@ def _races(runs: Runs) -> list[dict[str, Any]]:
     ]
     flat = pyval.Market(rate=lsm.RATE, assets=[asset])
     return [
-        _race(runs, "Max-call, 2 assets, to 1e-4, with bounds", 1e-4, max_call(2), True, _grids(peers.max_call_2, 9, 60, (0.25, 0.5))),
-        _race(runs, "Put, 12 dates, to 5e-6", 5e-6, (put, flat), False, _grids(peers.put, 12, 200, (0.25, 0.5, 1))),
+        _race(
+            runs,
+            "Max-call, 2 assets, to 1e-4, with bounds",
+            1e-4,
+            max_call(2),
+            True,
+            _grids(peers.max_call_2, 9, 60, (0.25, 0.5)),
+        ),
+        _race(
+            runs,
+            "Put, 12 dates, to 5e-6",
+            5e-6,
+            (put, flat),
+            False,
+            _grids(peers.put, 12, 200, (0.25, 0.5, 1)),
+        ),
         _race(runs, "Swaption, 25 years, to 1e-4", 1e-4, (swaption, rates), False, engines),
     ]
 
@@ -109,13 +135,20 @@ def _plot_widths(runs: Runs, path: Path) -> None:
     figure = Figure((9, 3.6), layout="constrained")
     for ax, assets in zip(figure.subplots(1, 2), (5, 20), strict=True):
         curves = {
-            "pyval": [partial(_interval, assets, method=pyval.Method(effort=e), tolerance=t) for e, t in enumerate((2e-3, 1e-3, 7e-4))],
-            "NumPy peer": [partial(_peer_interval, assets, scale) for scale in (1 / 16, 1 / 4, 1, 4)],
+            "pyval": [
+                partial(_interval, assets, method=pyval.Method(effort=e), tolerance=t)
+                for e, t in enumerate((2e-3, 1e-3, 7e-4))
+            ],
+            "NumPy peer": [
+                partial(_peer_interval, assets, scale) for scale in (1 / 16, 1 / 4, 1, 4)
+            ],
         }
         for label, calls in curves.items():
             timed = [runs.seconds(call) for call in calls]
             ax.loglog([t for t, _ in timed], [b - a for _, (a, b) in timed], "o-", label=label)
-        ax.set(title=f"Max-call, {assets} assets", xlabel="Seconds", ylabel="Width of the 95% interval")
+        ax.set(
+            title=f"Max-call, {assets} assets", xlabel="Seconds", ylabel="Width of the 95% interval"
+        )
         for axis, ticks in ((ax.xaxis, (0.3, 1, 3, 10, 30)), (ax.yaxis, (0.01, 0.03, 0.1, 0.3))):
             axis.set_ticks(ticks, [f"{tick:g}" for tick in ticks])
             axis.set_ticks([], minor=True)
@@ -129,7 +162,11 @@ def tables(runs: Runs, out: Path) -> Tables:
     _interval(4)  # imports are not timed, for either side
     yield "Intervals", [_intervals(runs, assets) for assets in (5, 20)]
     seconds, (price, se) = runs.seconds(partial(peers.max_call_least_squares, 5, 100_000))
-    found = {"work": "Max-call, 5 assets", "price": f"{price:.2f} ± {se:.2f}", "time": duration(seconds)}
+    found = {
+        "work": "Max-call, 5 assets",
+        "price": f"{price:.2f} ± {se:.2f}",
+        "time": duration(seconds),
+    }
     yield "QuantLib's least squares", [found]
     yield "At a given relative error", _races(runs)
     _plot_widths(Runs(min(runs.count, 3)), out / "width-against-time.png")

@@ -16,13 +16,17 @@ def _curve(rate: float) -> Any:
 
 
 def _process(dividend_yield: float) -> Any:
-    vol = ql.BlackVolTermStructureHandle(ql.BlackConstantVol(TODAY, ql.NullCalendar(), market.VOL, BASIS))
+    vol = ql.BlackVolTermStructureHandle(
+        ql.BlackConstantVol(TODAY, ql.NullCalendar(), market.VOL, BASIS)
+    )
     spot = ql.QuoteHandle(ql.SimpleQuote(market.SPOT))
     return ql.BlackScholesMertonProcess(spot, _curve(dividend_yield), _curve(market.RATE), vol)
 
 
 def _exercise(count: int, months: int) -> Any:
-    return ql.BermudanExercise([TODAY + ql.Period(months * k, ql.Months) for k in range(1, count + 1)])
+    return ql.BermudanExercise(
+        [TODAY + ql.Period(months * k, ql.Months) for k in range(1, count + 1)]
+    )
 
 
 def _priced(instrument: Any, engine: Any) -> float:
@@ -61,14 +65,18 @@ def max_call_least_squares(assets: int, paths: int) -> tuple[float, float]:
 def _swaption(engine: Callable[[Any], Any]) -> float:
     """A payer at 3%, exercisable yearly into a swap that ends in 25 years."""
     curve, calendar, year = _curve(0.03), ql.NullCalendar(), ql.Period(1, ql.Years)
-    index = ql.IborIndex("flat", year, 0, ql.EURCurrency(), calendar, ql.Unadjusted, False, BASIS, curve)
+    index = ql.IborIndex(
+        "flat", year, 0, ql.EURCurrency(), calendar, ql.Unadjusted, False, BASIS, curve
+    )
     dates = ql.Schedule([TODAY + year * k for k in range(1, 26)], calendar, ql.Unadjusted)
     swap = ql.VanillaSwap(ql.Swap.Payer, 1.0, dates, 0.03, BASIS, dates, index, 0.0, BASIS)
     return _priced(ql.Swaption(swap, _exercise(24, 12)), engine(curve))
 
 
 def swaption_finite_differences(steps: int, points: int) -> float:
-    return _swaption(lambda c: ql.FdHullWhiteSwaptionEngine(ql.HullWhite(c, 0.03, 0.01), steps, points))
+    return _swaption(
+        lambda c: ql.FdHullWhiteSwaptionEngine(ql.HullWhite(c, 0.03, 0.01), steps, points)
+    )
 
 
 def swaption_tree(steps: int) -> float:
@@ -77,4 +85,6 @@ def swaption_tree(steps: int) -> float:
 
 def swaption_gaussian(points: int) -> float:
     vol, reversion = ([ql.QuoteHandle(ql.SimpleQuote(x))] for x in (0.01, 0.03))
-    return _swaption(lambda c: ql.Gaussian1dSwaptionEngine(ql.Gsr(c, [], vol, reversion, 25.0), points, 7.0))
+    return _swaption(
+        lambda c: ql.Gaussian1dSwaptionEngine(ql.Gsr(c, [], vol, reversion, 25.0), points, 7.0)
+    )

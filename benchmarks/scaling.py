@@ -17,10 +17,17 @@ _ONE_ASSET = {"dates, on one asset": 25}
 
 
 def _seconds(grown: str, factor: int) -> float:
-    size = {key: n * (factor if key == grown else 1) for key, n in (_USUAL | _BOXES | _ONE_ASSET).items()}
+    size = {
+        key: n * (factor if key == grown else 1)
+        for key, n in (_USUAL | _BOXES | _ONE_ASSET).items()
+    }
     pyval.price(*max_call(4, 2), method=pyval.Method(samples=64, paths=64))  # the imports
     rng = np.random.default_rng(0)
-    lower = np.where(rng.random((size["boxes"], 6)) < 0.6, rng.integers(-128, 128, (size["boxes"], 6)) / 50, -np.inf)
+    lower = np.where(
+        rng.random((size["boxes"], 6)) < 0.6,
+        rng.integers(-128, 128, (size["boxes"], 6)) / 50,
+        -np.inf,
+    )
     began = time.perf_counter()
     if grown in _BOXES:
         boxes = pyval.BoxSum(lower, np.full_like(lower, np.inf), np.ones(len(lower)))
@@ -45,7 +52,9 @@ def tables(runs: Runs, out: Path) -> Tables:
             found.append((median(times), memory))
         small, large = (f"{duration(seconds)}, {memory:.0f} MB" for seconds, memory in found)
         growth = f"{found[1][0] / found[0][0]:.1f} times"
-        rows.append({"size": f"{usual:,} {grown}", "usual": small, "ten times": large, "time grows": growth})
+        rows.append(
+            {"size": f"{usual:,} {grown}", "usual": small, "ten times": large, "time grows": growth}
+        )
     yield "Ten times the size", rows
 
 

@@ -44,7 +44,8 @@ double peak_flops(const bench::Options& o) {
 #endif
   const size_t tasks = 8 * static_cast<size_t>(o.threads);
   const auto timed = bench::median_seconds(o.repeats, [&] {
-    return plain::for_points(tasks, o.threads, [&](size_t i) { return work(static_cast<double>(i)); });
+    return plain::for_points(tasks, o.threads,
+                             [&](size_t i) { return work(static_cast<double>(i)); });
   });
   return static_cast<double>(2 * lanes * kChains * kRounds * tasks) / timed.first;
 }
@@ -66,7 +67,8 @@ bench::Figures measure(bench::Options& o) {
   auto figures = bench::race(
       o, mean, 1e-10, [&] { return sum(mean, bench::Vector(o.dims, variance[0]), {o.threads}); },
       [&](pyval::Values few) { return loop(few, variance, o.threads); });
-  const auto each = bench::median_seconds(o.repeats, [&] { return sum(mean, variance, {o.threads}); });
+  const auto each =
+      bench::median_seconds(o.repeats, [&] { return sum(mean, variance, {o.threads}); });
   figures.emplace_back("seconds_with_a_variance_for_each_point", each.first);
   const double rate = static_cast<double>(o.points) / figures.front().second;
   const double peak = peak_flops(o);
@@ -78,4 +80,6 @@ bench::Figures measure(bench::Options& o) {
 
 } // namespace
 
-int main(int count, char** words) { return bench::run({words, words + count}, {.points = 32'768}, measure); }
+int main(int count, char** words) {
+  return bench::run({words, words + count}, {.points = 32'768}, measure);
+}

@@ -27,8 +27,11 @@ constexpr const char* kUsage =
 
 inline Options parse(std::span<char*> words, Options options) {
   auto threads = static_cast<size_t>(options.threads);
-  const std::map<std::string, size_t*> sizes{{"--dims", &options.dims}, {"--boxes", &options.boxes},
-      {"--points", &options.points}, {"--repeats", &options.repeats}, {"--threads", &threads}};
+  const std::map<std::string, size_t*> sizes{{"--dims", &options.dims},
+                                             {"--boxes", &options.boxes},
+                                             {"--points", &options.points},
+                                             {"--repeats", &options.repeats},
+                                             {"--threads", &threads}};
   for (size_t i = 1; i < words.size(); ++i) {
     const std::string name = words[i];
     if (name == "--json") {
@@ -66,7 +69,8 @@ template <class Call> std::pair<double, Vector> median_seconds(size_t repeats, C
   for (size_t i = 0; i < repeats; ++i) {
     const auto start = std::chrono::steady_clock::now();
     result = call();
-    seconds.push_back(std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count());
+    seconds.push_back(
+        std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count());
   }
   std::ranges::sort(seconds);
   return {seconds[repeats / 2], result};
@@ -74,7 +78,8 @@ template <class Call> std::pair<double, Vector> median_seconds(size_t repeats, C
 
 // Times both. The plain loop takes the first 2,048 points at most, and its time is scaled up.
 template <class Engine, class Plain>
-Figures race(const Options& options, const Vector& points, double tolerance, Engine engine, Plain loop) {
+Figures race(const Options& options, const Vector& points, double tolerance, Engine engine,
+             Plain loop) {
   const auto few = pyval::Values(points).first(std::min(points.size(), 2048 * options.dims));
   const auto [fast, found] = median_seconds(options.repeats, engine);
   auto [slow, wanted] = median_seconds(options.repeats, [&] { return loop(few); });
@@ -82,11 +87,16 @@ Figures race(const Options& options, const Vector& points, double tolerance, Eng
   const double difference = plain::largest_difference(found, wanted);
   double size = 1;
   for (const double value : wanted) size = std::max(size, std::abs(value));
-  if (!(difference <= tolerance * size)) throw std::runtime_error("the kernel and the plain loop disagree");
-  return {{"seconds", fast}, {"plain_seconds", slow}, {"speedup", slow / fast}, {"largest_difference", difference}};
+  if (!(difference <= tolerance * size))
+    throw std::runtime_error("the kernel and the plain loop disagree");
+  return {{"seconds", fast},
+          {"plain_seconds", slow},
+          {"speedup", slow / fast},
+          {"largest_difference", difference}};
 }
 
-inline int run(std::span<char*> words, const Options& defaults, Figures (*measure)(Options&)) noexcept {
+inline int run(std::span<char*> words, const Options& defaults,
+               Figures (*measure)(Options&)) noexcept {
   try {
     if (words.size() == 2 && std::string(words[1]) == "--help") {
       std::cout << kUsage << '\n';
@@ -94,8 +104,10 @@ inline int run(std::span<char*> words, const Options& defaults, Figures (*measur
     }
     Options options = parse(words, defaults);
     Figures figures = measure(options);
-    figures.insert(figures.begin(), {{"dims", options.dims}, {"boxes", options.boxes},
-                                     {"points", options.points}, {"threads", options.threads}});
+    figures.insert(figures.begin(), {{"dims", options.dims},
+                                     {"boxes", options.boxes},
+                                     {"points", options.points},
+                                     {"threads", options.threads}});
     if (options.json) {
       std::cout << R"({"instruction_set": ")" << pyval::instruction_set() << '"';
       for (const auto& [name, value] : figures) std::cout << ", \"" << name << "\": " << value;

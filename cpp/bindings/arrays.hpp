@@ -25,7 +25,8 @@ inline Values rows(const Array& array, std::size_t dims) {
 
 template <class T> ArrayOf<T> to_numpy(std::vector<T> values) {
   auto owned = std::make_unique<std::vector<T>>(std::move(values));
-  const py::capsule owner(owned.get(), [](void* held) { delete static_cast<std::vector<T>*>(held); });
+  const py::capsule owner(owned.get(),
+                          [](void* held) { delete static_cast<std::vector<T>*>(held); });
   const std::vector<T>* held = owned.release();
   return ArrayOf<T>(static_cast<py::ssize_t>(held->size()), held->data(), owner);
 }

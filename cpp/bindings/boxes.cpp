@@ -35,6 +35,22 @@ Boxes make_boxes(std::size_t dims, const Indices& start, const ArrayOf<std::int3
   return boxes;
 }
 
+Boxes from_bounds(const Array& lower, const Array& upper, const Array& weight) {
+  if (lower.ndim() != 2 || upper.size() != lower.size() || weight.size() != lower.shape(0))
+    throw py::value_error("the bounds need a row for each weight");
+  Boxes boxes;
+  const std::size_t dims = boxes.dims = static_cast<std::size_t>(lower.shape(1));
+  boxes.reserve(view(weight).size(), view(lower).size());
+  const Values low = view(lower);
+  const Values high = view(upper);
+  for (std::size_t at = 0; const double each : view(weight)) {
+    boxes.add(low.subspan(at, dims), high.subspan(at, dims), each);
+    at += dims;
+  }
+  boxes.check();
+  return boxes;
+}
+
 Boxes from_trees(std::size_t dims, const Indices& roots, const Indices& left, const Indices& right,
                  const Indices& feature, const Array& threshold, const Array& value) {
   const Trees trees{view(roots),   view(left),      view(right),
@@ -43,7 +59,8 @@ Boxes from_trees(std::size_t dims, const Indices& roots, const Indices& left, co
 }
 
 Array probabilities(const Boxes& boxes, std::size_t first, std::size_t last) {
-  return to_numpy(released(1, [&](const Execution&) { return normal_probabilities(boxes, first, last); }));
+  return to_numpy(
+      released(1, [&](const Execution&) { return normal_probabilities(boxes, first, last); }));
 }
 
 Boxes project(const Boxes& boxes, std::size_t keep, const Array& factors) {
@@ -63,15 +80,14 @@ template <class Sum> Sum compile(const Boxes& boxes, int threads) {
 
 Array evaluate(const IndicatorSum& sum, const Array& points, int threads) {
   const Values values = rows(points, sum.dims());
-  return to_numpy(released(
-      threads, [&](const Execution& execution) { return sum(values, execution); }));
+  return to_numpy(
+      released(threads, [&](const Execution& execution) { return sum(values, execution); }));
 }
 
 Array gaussian(const GaussianSum& sum, const Array& mean, const Array& variance, int threads) {
   const Values points = rows(mean, sum.dims());
-  return to_numpy(released(threads, [&](const Execution& execution) {
-    return sum(points, view(variance), execution);
-  }));
+  return to_numpy(released(
+      threads, [&](const Execution& execution) { return sum(points, view(variance), execution); }));
 }
 
 } // namespace
@@ -85,10 +101,15 @@ void bind_boxes(py::module_& module) {
       .def_property_readonly("lower", &member<&Boxes::lower>)
       .def_property_readonly("upper", &member<&Boxes::upper>)
       .def_property_readonly("weight", &member<&Boxes::weight>);
-  py::class_<IndicatorSum>(module, "IndicatorSum").def(py::init(&compile<IndicatorSum>)).def("__call__", &evaluate);
-  py::class_<GaussianSum>(module, "GaussianSum").def(py::init(&compile<GaussianSum>)).def("__call__", &gaussian);
+  py::class_<IndicatorSum>(module, "IndicatorSum")
+      .def(py::init(&compile<IndicatorSum>))
+      .def("__call__", &evaluate);
+  py::class_<GaussianSum>(module, "GaussianSum")
+      .def(py::init(&compile<GaussianSum>))
+      .def("__call__", &gaussian);
   module.def("normal_probabilities", &probabilities);
   module.def("projected", &project);
+  module.def("boxes_from_bounds", &from_bounds);
   module.def("boxes_from_trees", &from_trees);
   module.def("gaussian_derivatives", &derivatives);
   module.def("box_probabilities", &correlated<&box_probabilities>);

@@ -28,7 +28,8 @@ Array ranked(std::size_t dims, const Array& thresholds, const Array& table, cons
              const Array& variance, int threads) {
   const Values points = rows(mean, dims);
   return to_numpy(released(threads, [&](const Execution& execution) {
-    return ranked_gaussian({dims, view(thresholds), view(table)}, points, view(variance), execution);
+    return ranked_gaussian({dims, view(thresholds), view(table)}, points, view(variance),
+                           execution);
   }));
 }
 

@@ -12,6 +12,14 @@ namespace {
 constexpr double kInfinity = std::numeric_limits<double>::infinity();
 }
 
+void Boxes::reserve(size_t boxes, size_t sides) {
+  start.reserve(boxes + 1);
+  weight.reserve(boxes);
+  axis.reserve(sides);
+  lower.reserve(sides);
+  upper.reserve(sides);
+}
+
 void Boxes::add(Values low, Values high, double box_weight) {
   require(low.size() == dims && high.size() == dims, "a box needs two bounds for each dimension");
   for (size_t j = 0; j < dims; ++j)
@@ -46,15 +54,15 @@ void Boxes::check() const {
 }
 
 Boxes projected(const Boxes& boxes, size_t keep, Values factors) {
-  require(keep > 0 && keep <= boxes.dims && factors.size() == boxes.size() && detail::all_finite(factors),
+  require(keep > 0 && keep <= boxes.dims && factors.size() == boxes.size() &&
+              detail::all_finite(factors),
           "a projection needs some of the axes, and a finite factor for each box");
   Boxes result;
   result.dims = keep;
-  result.axis.reserve(boxes.axis.size());
-  result.lower.reserve(boxes.axis.size());
-  result.upper.reserve(boxes.axis.size());
+  result.reserve(boxes.size(), boxes.axis.size());
   for (size_t box = 0; box < boxes.size(); ++box) {
-    for (size_t side = boxes.first(box); side < boxes.first(box + 1) && static_cast<size_t>(boxes.axis[side]) < keep; ++side) {
+    for (size_t side = boxes.first(box);
+         side < boxes.first(box + 1) && static_cast<size_t>(boxes.axis[side]) < keep; ++side) {
       result.axis.push_back(boxes.axis[side]);
       result.lower.push_back(boxes.lower[side]);
       result.upper.push_back(boxes.upper[side]);

@@ -8,7 +8,8 @@ namespace pyval::detail {
 
 // build(boxes, run) for each run. The runs do not depend on the thread count.
 template <class Part>
-std::vector<Part> compile(const Boxes& boxes, Part (*build)(const Boxes&, Run), const Execution& execution) {
+std::vector<Part> compile(const Boxes& boxes, Part (*build)(const Boxes&, Run),
+                          const Execution& execution) {
   constexpr size_t kMostBoxes = 20'480;
   boxes.check();
   std::vector<std::vector<Part>> shares(blocks(boxes.size(), kMostBoxes));

@@ -11,7 +11,8 @@ Run next_run(const Boxes& boxes, size_t first, size_t limit) {
   Numbering met;
   const auto number = [&](size_t side, double cut) {
     if (std::isinf(cut)) return cut < 0 ? kBottomRow : kTopRow;
-    return kFirstRow + met({static_cast<std::uint64_t>(boxes.axis[side]), std::bit_cast<std::uint64_t>(cut)});
+    return kFirstRow +
+           met({static_cast<std::uint64_t>(boxes.axis[side]), std::bit_cast<std::uint64_t>(cut)});
   };
   for (; run.last < limit && met.keys().size() < kMostThresholds; ++run.last)
     for (size_t side = boxes.first(run.last); side < boxes.first(run.last + 1); ++side)
@@ -24,7 +25,8 @@ Run next_run(const Boxes& boxes, size_t first, size_t limit) {
   std::iota(row.begin(), row.end(), kBottomRow);
   Cuts& cuts = run.cuts;
   cuts.axis_start.assign(boxes.dims + 1, 0);
-  for (const size_t i : sorted_indices(met.keys().size(), [&](size_t a, size_t b) { return place(a) < place(b); })) {
+  for (const size_t i :
+       sorted_indices(met.keys().size(), [&](size_t a, size_t b) { return place(a) < place(b); })) {
     row[kFirstRow + i] = static_cast<std::uint32_t>(cuts.table_rows());
     cuts.threshold.push_back(place(i).second);
     ++cuts.axis_start[place(i).first + 1];

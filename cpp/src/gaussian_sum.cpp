@@ -12,9 +12,11 @@ struct GaussianSum::Plan {
 };
 
 GaussianSum::GaussianSum(const Boxes& boxes, const Execution& execution)
-    : dims_(boxes.dims), plan_(std::make_shared<Plan>(Plan{compile(boxes, build_prefix_tree, execution)})) {}
+    : dims_(boxes.dims),
+      plan_(std::make_shared<Plan>(Plan{compile(boxes, build_prefix_tree, execution)})) {}
 
-std::vector<double> GaussianSum::operator()(Values mean, Values variance, const Execution& execution) const {
+std::vector<double> GaussianSum::operator()(Values mean, Values variance,
+                                            const Execution& execution) const {
   struct Scratch {
     std::vector<double> normals;
     Buffer table, stack;
@@ -22,16 +24,18 @@ std::vector<double> GaussianSum::operator()(Values mean, Values variance, const 
   const Batch batch(mean, variance, dims_);
   const Kernels& kernel = kernels();
   std::vector<double> values(blocks(batch.size(), kBlock) * kBlock);
-  parallel_for<Scratch>(values.size() / kBlock, execution, [&](size_t index, Scratch& scratch, Checkpoint& checkpoint) {
-        const Normals normals = batch.block(index * kBlock, scratch.normals);
-        for (const PrefixTree& tree : plan_->trees) {
-          checkpoint();
-          double* table = scratch.table.take(tree.cuts.table_rows() * kBlock);
-          kernel.tabulate(tree.cuts.rows(), normals, table);
-          kernel.sum_branches(tree.branches.data(), tree.branches.size(), table,
-                              scratch.stack.take((tree.depth + 2) * kBlock), &values[index * kBlock]);
-        }
-      });
+  parallel_for<Scratch>(values.size() / kBlock, execution,
+                        [&](size_t index, Scratch& scratch, Checkpoint& checkpoint) {
+                          const Normals normals = batch.block(index * kBlock, scratch.normals);
+                          for (const PrefixTree& tree : plan_->trees) {
+                            checkpoint();
+                            double* table = scratch.table.take(tree.cuts.table_rows() * kBlock);
+                            kernel.tabulate(tree.cuts.rows(), normals, table);
+                            kernel.sum_branches(tree.branches.data(), tree.branches.size(), table,
+                                                scratch.stack.take((tree.depth + 2) * kBlock),
+                                                &values[index * kBlock]);
+                          }
+                        });
   values.resize(batch.size());
   return values;
 }

@@ -22,9 +22,15 @@ struct Group {
 std::vector<Group> group_by_axes(const Boxes& boxes) {
   std::map<std::vector<std::int32_t>, std::vector<size_t>> members;
   std::vector<std::int32_t> axes;
+  std::vector<size_t>* current = nullptr;
   for (size_t box = 0; box < boxes.size(); ++box) {
-    axes.assign(boxes.axis.begin() + boxes.start[box], boxes.axis.begin() + boxes.start[box + 1]);
-    members[axes].push_back(box);
+    const auto own =
+        std::span(boxes.axis).subspan(boxes.first(box), boxes.first(box + 1) - boxes.first(box));
+    if (current == nullptr || !std::ranges::equal(own, axes, std::equal_to<>())) {
+      axes.assign(own.begin(), own.end());
+      current = &members[axes];
+    }
+    current->push_back(box);
   }
   std::vector<Group> groups;
   groups.reserve(members.size());
@@ -160,18 +166,26 @@ private:
     scratch.high.assign(count * size, INFINITY);
     scratch.values.assign(count, 1.0);
     scratch.possible.resize(count);
-    for (size_t i = 0; i < count; ++i) {
-      const size_t pair = task.first + i;
-      scratch.possible[i] = marginal.standardise(
-          boxes_, group.boxes[pair % members], &mean_[pair / members * boxes_.dims],
-          std::span(scratch.low).subspan(i * size), std::span(scratch.high).subspan(i * size));
-    }
+    const auto for_pairs = [&](const auto& visit) {
+      for (size_t i = 0, point = task.first / members, member = task.first % members; i < count;
+           ++i) {
+        visit(i, point, group.boxes[member]);
+        if (++member == members) {
+          member = 0;
+          ++point;
+        }
+      }
+    };
+    for_pairs([&](size_t i, size_t point, size_t box) {
+      scratch.possible[i] = marginal.standardise(boxes_, box, &mean_[point * boxes_.dims],
+                                                 std::span(scratch.low).subspan(i * size),
+                                                 std::span(scratch.high).subspan(i * size));
+    });
     if (const auto& rule = marginal.rule())
       rule->probabilities(scratch.low, scratch.high, scratch.values);
-    for (size_t i = 0; i < count; ++i) {
-      if (!scratch.possible[i]) continue;
-      const size_t box = group.boxes[(task.first + i) % members];
-      const size_t at = ((task.first + i) / members - first_point) * boxes_.size() + box;
+    for_pairs([&](size_t i, size_t point, size_t box) {
+      if (!scratch.possible[i]) return;
+      const size_t at = (point - first_point) * boxes_.size() + box;
       // Seeded by the box, so that errors are independent across boxes and repeat across calls.
       const Estimate estimate =
           size <= 3 ? Estimate{scratch.values[i], 0}
@@ -179,7 +193,7 @@ private:
                                           tolerance_, box, checkpoint);
       out.value[at] = estimate.value;
       out.error[at] = estimate.error;
-    }
+    });
   }
 
   const Boxes& boxes_;

@@ -27,7 +27,8 @@ std::vector<std::uint32_t> search_generator(unsigned level) {
   constexpr size_t kSearched = 20, kCandidates = 24, kComponents = 1024;
   const size_t size = size_t{1} << level;
   const auto kernel = [&](size_t point, size_t component) {
-    const double x = static_cast<double>(point * component & (size - 1)) / static_cast<double>(size);
+    const double x =
+        static_cast<double>(point * component & (size - 1)) / static_cast<double>(size);
     return 2 * std::numbers::pi * std::numbers::pi * (x * x - x + 1.0 / 6);
   };
   std::vector<double> product(size / 2 + 1, 1.0); // the kernel is symmetric
@@ -139,7 +140,8 @@ Estimate lattice_probability(Values correlation, Values low, Values high, double
     double squares = 0;
     for (const double value : values) squares += (value - mean) * (value - mean);
     // The second term allows for the error of the normal quantile.
-    const double error = 3.5 * std::sqrt(squares / (kShifts * (kShifts - 1))) + 1e-10 * mean + 1e-15;
+    const double error =
+        3.5 * std::sqrt(squares / (kShifts * (kShifts - 1))) + 1e-10 * mean + 1e-15;
     // Large boxes stop sooner, so that no one shift keeps Ctrl-C waiting.
     const unsigned last = low.size() > 100 ? kLastLevel - 5 : kLastLevel;
     if (error <= tolerance || level >= last) return {mean, error};

@@ -82,6 +82,16 @@ std::vector<PlackettNode> plackett_nodes(Real own, Real cross, Real fixed) {
   return nodes;
 }
 
+std::vector<SeriesTerm> mehler_terms(double rho) {
+  constexpr double kSquare = kSeriesScale * kSeriesScale;
+  std::vector<SeriesTerm> terms{{rho, 0}};
+  for (double bound = std::abs(rho); bound > 2e-15; bound *= std::abs(rho)) {
+    const auto n = static_cast<double>(terms.size());
+    terms.push_back({terms.back().weight * (rho * kSquare / (n + 1)), n / kSquare});
+  }
+  return terms;
+}
+
 } // namespace
 
 LowDimensionRule::LowDimensionRule(size_t dims, Values correlation) : dims_(dims) {
@@ -96,6 +106,10 @@ LowDimensionRule::LowDimensionRule(size_t dims, Values correlation) : dims_(dims
   }
   rho_ = rho(dims - 2, dims - 1);
   const double size = std::abs(rho_);
+  if (dims == 2 && size < 0.88) {
+    series_ = mehler_terms(rho_);
+    return;
+  }
   if (size == 0) return;
   const Quadrature* rule = size < 0.75 ? &gauss_legendre<12>() : &gauss_legendre<20>();
   if (size < 0.3) rule = &gauss_legendre<6>();
@@ -127,6 +141,11 @@ std::vector<double> LowDimensionRule::cdf(const Corners& corners) const {
 }
 
 void LowDimensionRule::probabilities(Values low, Values high, std::span<double> out) const {
+  if (!series_.empty()) {
+    kernels().mehler(series_.data(), series_.size(), low.data(), high.data(), out.size(),
+                     out.data());
+    return;
+  }
   const size_t most = blocks(out.size() << dims_, kMaxLanes) * kMaxLanes;
   Corners corners;
   for (size_t j = 0; j < dims_; ++j) corners[j].resize(most);

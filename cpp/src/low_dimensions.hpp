@@ -26,6 +26,7 @@ private:
   double rho_ = 0;
   std::vector<double> node_, weight_;
   std::array<std::vector<PlackettNode>, 2> plackett_;
+  std::vector<SeriesTerm> series_;
 };
 
 } // namespace pyval::detail

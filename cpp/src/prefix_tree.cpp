@@ -26,7 +26,8 @@ public:
     here_.resize(uses_.size());
     for (size_t box = run.first; box < run.last; ++box) {
       const size_t from = boxes.first(box) - boxes.first(run.first);
-      rests_.push_back({std::span(path_).subspan(from, boxes.first(box + 1) - boxes.first(box)), boxes.weight[box]});
+      rests_.push_back({std::span(path_).subspan(from, boxes.first(box + 1) - boxes.first(box)),
+                        boxes.weight[box]});
     }
   }
 
@@ -35,14 +36,16 @@ public:
     while (!stack.empty()) {
       const Pending at = stack.back();
       stack.pop_back();
-      const auto deeper = std::ranges::partition(at.boxes, [](const Rest& box) { return box.sides.size() < 2; });
+      const auto deeper =
+          std::ranges::partition(at.boxes, [](const Rest& box) { return box.sides.size() < 2; });
       write(at, {at.boxes.begin(), deeper.begin()}, tree.branches);
       tree.depth = std::max<size_t>(tree.depth, at.depth);
       group_by_commonest_side(deeper);
       for (auto box = deeper.begin(); box != deeper.end();) {
         const auto first = box;
         const std::uint32_t side = box->sides[0];
-        for (; box != deeper.end() && box->sides[0] == side; ++box) box->sides = box->sides.subspan(1);
+        for (; box != deeper.end() && box->sides[0] == side; ++box)
+          box->sides = box->sides.subspan(1);
         const auto [low, high] = bounds(side);
         stack.push_back({{first, box}, low, high, at.depth + 1});
       }
@@ -59,8 +62,11 @@ private:
   void group_by_commonest_side(std::span<Rest> boxes) {
     for (const Rest& box : boxes)
       for (const std::uint32_t side : box.sides) ++here_[side];
-    const auto rank = [&](std::uint32_t side) { return std::tuple(here_[side], uses_[side], side); };
-    for (const Rest& box : boxes) std::iter_swap(box.sides.begin(), std::ranges::max_element(box.sides, {}, rank));
+    const auto rank = [&](std::uint32_t side) {
+      return std::tuple(here_[side], uses_[side], side);
+    };
+    for (const Rest& box : boxes)
+      std::iter_swap(box.sides.begin(), std::ranges::max_element(box.sides, {}, rank));
     for (const Rest& box : boxes)
       for (const std::uint32_t side : box.sides) here_[side] = 0;
     std::ranges::sort(boxes, {}, [](const Rest& box) { return box.sides[0]; });
@@ -71,7 +77,8 @@ private:
     branches.push_back({at.low, at.high, at.depth, {kBottomRow, kBottomRow}, 0, {0, 0}});
     cdfs_.clear();
     for (const Rest& box : ending) {
-      const auto [low, high] = box.sides.empty() ? std::array{kBottomRow, kTopRow} : bounds(box.sides[0]);
+      const auto [low, high] =
+          box.sides.empty() ? std::array{kBottomRow, kTopRow} : bounds(box.sides[0]);
       if (low != kBottomRow) cdfs_.emplace_back(low, -box.weight);
       if (high == kTopRow) {
         branches.back().constant += box.weight;
@@ -84,7 +91,8 @@ private:
     for (const auto& [row, weight] : cdfs_) {
       if (const std::uint32_t held = branches.back().row[slot]; held != row && held != kBottomRow) {
         slot = 1 - slot;
-        if (slot == 0) branches.push_back({at.low, at.high, at.depth, {kBottomRow, kBottomRow}, 0, {0, 0}});
+        if (slot == 0)
+          branches.push_back({at.low, at.high, at.depth, {kBottomRow, kBottomRow}, 0, {0, 0}});
       }
       branches.back().row[slot] = row;
       branches.back().weight[slot] += weight;

@@ -65,8 +65,8 @@ std::vector<double> ranked_gaussian(const Ranked& ranked, Values mean, Values va
       values.size() / kBlock, execution, [&](size_t index, Scratch& scratch, Checkpoint&) {
         double* table = scratch.table.take((kFirstRow + thresholds.size()) * kBlock);
         kernel.tabulate(rows, batch.block(index * kBlock, scratch.normals), table);
-        kernel.sum_ranked(dims, cuts, steps.data(), shared ? 0 : cuts * cuts, diagonal.data(), table,
-                          scratch.products.take((dims + 2) * cuts * 2 * kMaxLanes),
+        kernel.sum_ranked(dims, cuts, steps.data(), shared ? 0 : cuts * cuts, diagonal.data(),
+                          table, scratch.products.take((dims + 2) * cuts * 2 * kMaxLanes),
                           &values[index * kBlock]);
       });
   values.resize(batch.size());

@@ -23,7 +23,8 @@ void the_tabulated_cdf_matches_erfc() {
     boxes.dims = 1;
     boxes.add(Vector{-kInfinity}, Vector{0}, 0);
     boxes.add(Vector{-kInfinity}, Vector{gap}, 1);
-    check_near(GaussianSum(boxes)(mean, Vector{1}), TabulatedSum(boxes)(mean, Vector(500, 1)), 1e-14);
+    check_near(GaussianSum(boxes)(mean, Vector{1}), TabulatedSum(boxes)(mean, Vector(500, 1)),
+               1e-14);
   }
 }
 
@@ -35,7 +36,8 @@ void sums_match_the_plain_loops() {
       const Vector variance = normals(count * dims, 3, 0.5, 0.05);
       const GaussianSum gaussian(boxes);
       for (const double shared : {1e-4, 0.2, 30.0})
-        check_near(gaussian(points, Vector(dims, shared)), TabulatedSum(boxes)(points, Vector(points.size(), shared)), 1e-12);
+        check_near(gaussian(points, Vector(dims, shared)),
+                   TabulatedSum(boxes)(points, Vector(points.size(), shared)), 1e-12);
       check_near(IndicatorSum(boxes)(points), indicator_sum(boxes, points), 1e-12);
       check_near(gaussian(points, variance), TabulatedSum(boxes)(points, variance), 1e-12);
     }
@@ -80,7 +82,8 @@ void derivatives_match_differences() {
     return TabulatedSum(boxes)(Vector{0.1 + x * h, y * h - 0.3}, variance)[0];
   };
   const auto found = pyval::gaussian_derivatives(boxes, Vector{0.1, -0.3}, variance);
-  check_near(found.gradient, Vector{(at(1, 0) - at(-1, 0)) / (2 * h), (at(0, 1) - at(0, -1)) / (2 * h)}, 1e-7);
+  check_near(found.gradient,
+             Vector{(at(1, 0) - at(-1, 0)) / (2 * h), (at(0, 1) - at(0, -1)) / (2 * h)}, 1e-7);
   const double cross = (at(1, 1) + at(-1, -1) - at(1, -1) - at(-1, 1)) / (4 * h * h);
   const double first = (at(1, 0) + at(-1, 0) - 2 * at(0, 0)) / (h * h);
   const double second = (at(0, 1) + at(0, -1) - 2 * at(0, 0)) / (h * h);
@@ -107,7 +110,8 @@ void bad_input_is_refused() {
 void a_long_call_can_be_cancelled() {
   const GaussianSum gaussian(closed_boxes(4, 20'000, 10));
   const Vector points(400'000, 0.1);
-  check_throws<pyval::Cancelled>([&] { return gaussian(points, Vector(4, 1), {2, [] { return true; }}); });
+  check_throws<pyval::Cancelled>(
+      [&] { return gaussian(points, Vector(4, 1), {2, [] { return true; }}); });
 }
 
 void a_version_1_file_opens() {
@@ -119,8 +123,8 @@ void a_version_1_file_opens() {
 } // namespace
 
 int main() {
-  return run({cdf_matches_erfc, the_tabulated_cdf_matches_erfc, sums_match_the_plain_loops, many_thresholds_are_split_into_runs,
-              boxes_are_closed_on_the_right, results_depend_on_neither_threads_nor_neighbours,
-              derivatives_match_differences, bad_input_is_refused, a_long_call_can_be_cancelled,
-              a_version_1_file_opens});
+  return run({cdf_matches_erfc, the_tabulated_cdf_matches_erfc, sums_match_the_plain_loops,
+              many_thresholds_are_split_into_runs, boxes_are_closed_on_the_right,
+              results_depend_on_neither_threads_nor_neighbours, derivatives_match_differences,
+              bad_input_is_refused, a_long_call_can_be_cancelled, a_version_1_file_opens});
 }

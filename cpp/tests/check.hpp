@@ -12,12 +12,16 @@ namespace test {
 using Place = std::source_location;
 
 inline void check(bool holds, const std::string& what = "", Place at = Place::current()) {
-  if (!holds) throw std::runtime_error(std::string(at.file_name()) + ":" + std::to_string(at.line()) + " " + what);
+  if (!holds)
+    throw std::runtime_error(std::string(at.file_name()) + ":" + std::to_string(at.line()) + " " +
+                             what);
 }
 
-inline void check_near(pyval::Values found, pyval::Values wanted, double tolerance, Place at = Place::current()) {
+inline void check_near(pyval::Values found, pyval::Values wanted, double tolerance,
+                       Place at = Place::current()) {
   const double error = plain::largest_difference(found, wanted);
-  check(found.size() == wanted.size() && error <= tolerance, "off by " + std::to_string(error / tolerance) + " tolerances", at);
+  check(found.size() == wanted.size() && error <= tolerance,
+        "off by " + std::to_string(error / tolerance) + " tolerances", at);
 }
 
 template <class Error = std::invalid_argument, class Call>

@@ -23,16 +23,19 @@ void orthants_match_sheppards_formula() {
   for (const double r : {-1.0, -0.999999, -0.93, -0.4, 0.0, 0.2, 0.8, 0.93, 0.999999, 1.0}) {
     const double angle = std::asin(r) / std::numbers::pi;
     check_near(centred(orthant(2), equicorrelated(2, r)).value, Vector{0.25 + angle / 2}, 1e-14);
-    const double wanted = 0.125 + (angle + (std::asin(0.3) + std::asin(0.3 * r)) / std::numbers::pi) / 4;
-    check_near(centred(orthant(3), Vector{1, r, 0.3, r, 1, 0.3 * r, 0.3, 0.3 * r, 1}).value, Vector{wanted}, 1e-10);
+    const double wanted =
+        0.125 + (angle + (std::asin(0.3) + std::asin(0.3 * r)) / std::numbers::pi) / 4;
+    check_near(centred(orthant(3), Vector{1, r, 0.3, r, 1, 0.3 * r, 0.3, 0.3 * r, 1}).value,
+               Vector{wanted}, 1e-10);
   }
 }
 
 void two_and_three_dimensions_match_quadrature() {
   for (const size_t dims : {2U, 3U}) {
-    for (const double rho : {0.1, 0.6, 0.9, 0.98}) {
+    for (const double rho : {0.1, 0.6, 0.879, 0.9, 0.98}) {
       const Boxes boxes = closed_boxes(dims, 41, 1);
-      check_near(centred(boxes, equicorrelated(dims, rho)).value, one_factor(boxes, rho), dims == 2 ? 1e-14 : 1e-10);
+      check_near(centred(boxes, equicorrelated(dims, rho)).value, one_factor(boxes, rho),
+                 dims == 2 ? 1e-14 : 1e-10);
     }
   }
 }
@@ -59,7 +62,8 @@ void singular_covariances_work() {
 void the_weighted_sum_matches_independent_normals() {
   const Boxes boxes = random_boxes(3, 60, 3);
   const Vector mean = normals(30, 4);
-  check_near(pyval::correlated_sum(boxes, mean, equicorrelated(3, 0), 1e-5).value, TabulatedSum(boxes)(mean, Vector(30, 1)), 1e-12);
+  check_near(pyval::correlated_sum(boxes, mean, equicorrelated(3, 0), 1e-5).value,
+             TabulatedSum(boxes)(mean, Vector(30, 1)), 1e-12);
 }
 
 void bad_input_is_refused() {

@@ -56,7 +56,8 @@ inline Boxes random_boxes(size_t dims, size_t count, unsigned seed, int depth = 
   return boxes;
 }
 
-template <class Function> Vector for_points(size_t count, [[maybe_unused]] int threads, Function at) {
+template <class Function>
+Vector for_points(size_t count, [[maybe_unused]] int threads, Function at) {
   Vector values(count);
 #ifdef _OPENMP
 #pragma omp parallel for num_threads(threads) schedule(dynamic, 8)
@@ -84,7 +85,8 @@ class TabulatedSum {
 public:
   explicit TabulatedSum(const Boxes& boxes) : boxes_(boxes) {
     for (size_t s = 0; s < boxes.axis.size(); ++s)
-      for (const double cut : {boxes.lower[s], boxes.upper[s]}) cuts_.emplace_back(boxes.axis[s], cut);
+      for (const double cut : {boxes.lower[s], boxes.upper[s]})
+        cuts_.emplace_back(boxes.axis[s], cut);
     const auto sides = cuts_;
     std::ranges::sort(cuts_);
     cuts_.erase(std::unique(cuts_.begin(), cuts_.end()), cuts_.end());
@@ -191,7 +193,8 @@ inline Vector ranked_sum(const pyval::Ranked& ranked, Values mean, int threads =
   return for_points(mean.size() / dims, threads, [&](size_t point) {
     std::vector<Vector> below(dims, Vector{0});
     for (size_t i = 0; i < dims; ++i) {
-      for (const double cut : ranked.thresholds) below[i].push_back(cdf(cut - mean[point * dims + i]));
+      for (const double cut : ranked.thresholds)
+        below[i].push_back(cdf(cut - mean[point * dims + i]));
       below[i].push_back(1);
     }
     Vector tied(cells);
@@ -203,7 +206,8 @@ inline Vector ranked_sum(const pyval::Ranked& ranked, Values mean, int threads =
       const double* table = &ranked.table[i * cells * cells % ranked.table.size()];
       for (size_t a = 0; a < cells; ++a) {
         const double leads = below[i][a + 1] - below[i][a];
-        for (size_t b = 0; b < a; ++b) sum += table[a * cells + b] * leads * (others[b + 1] - others[b]);
+        for (size_t b = 0; b < a; ++b)
+          sum += table[a * cells + b] * leads * (others[b + 1] - others[b]);
         tied[a] -= leads * others[a];
         if (i == 0) tied[a] += below[0][a + 1] * others[a + 1] - below[0][a] * others[a];
       }
@@ -216,7 +220,8 @@ inline Vector ranked_sum(const pyval::Ranked& ranked, Values mean, int threads =
 inline double largest_difference(Values a, Values b) {
   double worst = 0;
   for (size_t i = 0; i < std::min(a.size(), b.size()); ++i)
-    if (const double gap = std::abs(a[i] - b[i]); !(gap <= worst) && !std::isnan(worst)) worst = gap;
+    if (const double gap = std::abs(a[i] - b[i]); !(gap <= worst) && !std::isnan(worst))
+      worst = gap;
   return worst;
 }
 

@@ -12,7 +12,8 @@ void grids_match_the_plain_loop() {
     const pyval::Grid grid{std::vector<size_t>(dims, 19), nodes};
     const Vector mean = normals(30 * dims, 2, 9, 8);
     for (const double sd : {0.05, 1.3, 12.0})
-      check_near(pyval::grid_gaussian(grid, mean, Vector(dims, sd * sd)), grid_sum(grid, mean, sd), 1e-9);
+      check_near(pyval::grid_gaussian(grid, mean, Vector(dims, sd * sd)), grid_sum(grid, mean, sd),
+                 1e-9);
   }
 }
 
@@ -32,7 +33,8 @@ void ranked_sums_match_the_plain_loop() {
       const Vector table = normals(tables * 14 * 14, 6);
       const pyval::Ranked ranked{dims, cuts, table};
       const Vector mean = normals(37 * dims, 7);
-      check_near(pyval::ranked_gaussian(ranked, mean, Vector(dims, 1)), ranked_sum(ranked, mean), 1e-12);
+      check_near(pyval::ranked_gaussian(ranked, mean, Vector(dims, 1)), ranked_sum(ranked, mean),
+                 1e-12);
     }
   }
 }

@@ -71,7 +71,7 @@ class World:
         def drifting(states: Array, start: float, end: float) -> Array:
             if self.drift is None or not names:
                 return states
-            earned = float(model.curve.log_growth(end) - model.curve.log_growth(start))
+            earned = model.curve.growth(start, end)
             is_price = np.arange(states.shape[1]) < len(names)
             return states + is_price * (self.drift * (end - start) - earned)
 

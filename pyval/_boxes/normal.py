@@ -18,7 +18,7 @@ def normal_cdf(x: ArrayLike) -> Array:
 
 
 def standard_deviations(cov: Array) -> Array:
-    return np.sqrt(np.maximum(np.diagonal(cov, axis1=-2, axis2=-1), 0))
+    return np.sqrt(np.maximum(cov.diagonal(0, -2, -1), 0))
 
 
 def correlation_of(cov: Array) -> Array:
@@ -120,7 +120,7 @@ class Normal:
         """The diagonal, if the coordinates are independent."""
         if not is_diagonal(self.cov, self.rounding):
             return None
-        return np.maximum(np.diagonal(self.cov, axis1=-2, axis2=-1), 0)
+        return np.maximum(self.cov.diagonal(0, -2, -1), 0)
 
     def factor_rule(self, sides: int, tolerance: float, most: int = 2000) -> FactorRule | None:
         """The trapezoid rule over one common factor, for boxes with so many bounded sides."""

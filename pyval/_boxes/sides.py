@@ -20,12 +20,7 @@ def from_bounds(lower: ArrayLike, upper: ArrayLike, weights: ArrayLike) -> _core
             f"box {box}, axis {axis}: the lower bound {low[box, axis]} must lie below "
             f"the upper bound {high[box, axis]}"
         )
-    bounded = np.isfinite(low) | np.isfinite(high)
-    start = np.concatenate([[0], np.cumsum(bounded.sum(axis=1))])
-    weight = finite(weights, "weights", (len(low),))
-    return _core.Boxes(
-        low.shape[1], start, np.nonzero(bounded)[1], low[bounded], high[bounded], weight
-    )
+    return _core.boxes_from_bounds(low, high, finite(weights, "weights", (len(low),)))
 
 
 def owners(boxes: _core.Boxes) -> Indices:

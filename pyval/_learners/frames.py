@@ -16,6 +16,8 @@ _LEAST_SD = 1e-11
 
 def own_axes(cov: Array) -> Array:
     """Rows that scale each coordinate that varies."""
+    if len(cov) == 1 and cov[0, 0] > _LEAST_SD**2:
+        return np.asarray(cov**-0.5)
     sd = standard_deviations(cov)
     return np.asarray(np.eye(len(sd))[sd > _LEAST_SD] / sd[sd > _LEAST_SD, None])
 
@@ -34,8 +36,7 @@ def whitening(cov: Array) -> Array:
 def joint_whitening(cover: Array, step: Array) -> Array:
     """A whitening of `cover` in which `step` is diagonal too."""
     matrix = whitening(cover)
-    moved = matrix @ step @ matrix.T
-    if len(matrix) < 2 or is_diagonal(moved, 1e-9):
+    if len(matrix) < 2 or is_diagonal(moved := matrix @ step @ matrix.T, 1e-9):
         return matrix
     return np.asarray(np.linalg.eigh(moved)[1].T @ matrix)
 

@@ -40,17 +40,18 @@ class GridLearner:
             values = site.target(region.centre[None], None)[:, 0]
             return Fitted([[Piece.constant(float(v), len(region.centre))] for v in values])
         low, high = _extent(region, axes)
-        share = min(max((np.trace(region.cov) / self.size) ** 0.25, 0.4), 1)
+        share = min(max((float(region.cov.trace()) / self.size) ** 0.25, 0.4), 1)
         count = max(8, round(self.cells * share))
         width = (high - low) / (count - 1)
-        back = np.linalg.solve(axes @ region.cov @ axes.T, axes @ region.cov)
+        back = axes @ region.cov  # a right inverse of the axes, if they whiten the region
+        if len(axes) > 1 and not site.rotatable:
+            back = np.linalg.solve(back @ axes.T, back)
         frame = Frame(axes / width[:, None], region.centre + low @ back)
         values = _tabulate(site, frame.origin, width[:, None] * back, count)
 
-        blur = np.sqrt(np.abs(np.diag(frame.matrix @ site.step_cov @ frame.matrix.T)))
-        ticks = [a + h * np.arange(count) for a, h in zip(low, width, strict=True)]
-        likely = reduce(np.multiply.outer, [np.exp(-0.5 * tick**2) for tick in ticks])
-        likely = np.minimum(1e4 * likely, 1)
+        blur = np.abs((frame.matrix @ site.step_cov @ frame.matrix.T).diagonal()) ** 0.5
+        ticks = low[:, None] + width[:, None] * np.arange(count)
+        likely = np.minimum(1e4 * reduce(np.multiply.outer, np.exp(-0.5 * ticks**2)), 1)
         roughness = max(_sharpen(nodes, blur, likely) for nodes in values)
         return Fitted([[Piece(Grid(nodes), frame)] for nodes in values], roughness)
 
@@ -71,7 +72,8 @@ def _extent(region: Region, axes: Array) -> tuple[Array, Array]:
 
 
 def _tabulate(site: Site, origin: Array, cell: Array, count: int) -> Array:
-    dims = len(cell)
+    if (dims := len(cell)) == 1:
+        return site.target(origin + np.arange(count)[:, None] * cell[0], cell)
     face = np.indices((count,) * (dims - 1)).reshape(dims - 1, count ** (dims - 1)).T @ cell[1:]
     planes = origin + np.arange(count)[:, None] * cell[0]
     step = max(1, _CHUNK // len(face))
@@ -90,11 +92,28 @@ def _sharpen(nodes: Array, blur: Array, likely: Array) -> float:
     """
     worst = 0.0
     for axis, sd in enumerate(blur):
-        view = np.moveaxis(nodes, axis, 0)
+        view = nodes.swapaxes(axis, 0)
         bend = view[2:] - view[1:-1]
         bend -= view[1:-1]
         bend += view[:-2]
         view[1:-1] -= min(1 / 12, 0.4 * sd) * bend
-        bend *= np.moveaxis(likely, axis, 0)[1:-1]
-        worst = max(worst, float(bend.max()) / 4, -float(bend.min()) / 4)
+        size = np.abs(bend)
+        size *= likely.swapaxes(axis, 0)[1:-1]
+        peak = int(size.argmax())
+        worst = max(worst, float(size.flat[peak]) / 4)
+        if nodes.ndim == 1 and sd > 1 and 2 <= peak < len(bend) - 2:
+            _mend_kink(nodes[1:-1], bend, peak)
     return worst
+
+
+def _mend_kink(nodes: Array, bend: Array, peak: int) -> None:
+    """At a kink the chord's error depends on where in the cell it lies, which two bends tell."""
+    at = peak - int(abs(bend[peak - 1]) > abs(bend[peak + 1]))
+    before, left, right, after = bend[at - 1 : at + 3].tolist()
+    left, right = left - before, right - after
+    kink = left + right
+    # A smooth bend has no peak, and a jump bends both ways.
+    if abs(kink) > max(abs(before), abs(after)) and left * right > -0.05 * kink**2:
+        excess = left * right / (2 * kink**2) - 1 / 12
+        nodes[at] -= excess * left
+        nodes[at + 1] -= excess * right

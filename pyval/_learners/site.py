@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -38,7 +39,11 @@ class Site:
     levels: Array
     jumps: Sequence[float]
     final: bool
-    rng: np.random.Generator
+    new_rng: Callable[[], np.random.Generator]
+
+    @cached_property
+    def rng(self) -> np.random.Generator:
+        return self.new_rng()
 
 
 @dataclass(frozen=True)

@@ -65,7 +65,7 @@ class Model(ABC):
         return np.hstack([self.prices(states), states[:, self.assets :]])
 
     def discount(self, time: float) -> float:
-        return float(self.curve.discount(time))
+        return math.exp(-self.curve.growth(0.0, time))
 
     def bonds(self, time: float, states: Array, maturities: Array) -> Array:
         """Zero bonds at `time` in today's money: (n, maturities)."""

@@ -31,10 +31,9 @@ class BlackScholes(Model):
         return with_knots(dates, self._knots)
 
     def step(self, start: float, end: float) -> Step:
-        cov = np.zeros_like(self._correlation)
-        for a, b in pairwise([t for t in with_knots([start, end], self._knots) if t >= start]):
-            sd = np.sqrt([vol.variance(a, b) for vol in self._vols])
-            cov += self._correlation * (sd[:, None] * sd)
+        times = [t for t in with_knots([start, end], self._knots) if t >= start]
+        sd = np.sqrt([[vol.variance(a, b) for vol in self._vols] for a, b in pairwise(times)])
+        cov = self._correlation * (sd.T @ sd)
         forward = [carry.log_forward(self.curve, start, end) for carry in self._carries]
         drift = forward - cov.diagonal() / 2
         return Step(lambda states: Normal(states + drift, cov))

@@ -19,6 +19,12 @@ class ZeroCurve:
         years = np.asarray(time, dtype=np.float64)
         return np.asarray(np.interp(years, self.times, self.rates) * years)
 
+    def growth(self, start: float, end: float) -> float:
+        """The log of what one unit at `start` grows to by `end`."""
+        if len(self.rates) == 1:
+            return self.rates[0] * (end - start)
+        return float(self.log_growth(end) - self.log_growth(start))
+
     def discount(self, time: ArrayLike) -> Array:
         return np.exp(-self.log_growth(time))
 
@@ -53,5 +59,4 @@ class Carry:
     def log_forward(self, curve: ZeroCurve, start: float, end: float) -> float:
         """The log of the forward at `end` over the price at `start`."""
         drops = sum(np.log1p(-part) for time, part in self.fractions if start < time <= end)
-        growth = curve.log_growth(end) - curve.log_growth(start)
-        return float(growth - self.dividend_yield * (end - start) + drops)
+        return float(curve.growth(start, end) - self.dividend_yield * (end - start) + drops)

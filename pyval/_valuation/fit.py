@@ -27,8 +27,8 @@ class Stage:
 
 def by_regime(hit: Flags, states: Array, function: Callable[[Array, bool], Array]) -> Array:
     """function(states, regime), for states whose regimes differ."""
-    if hit.all() or not hit.any():
-        return function(states, bool(hit.any()))
+    if (count := np.count_nonzero(hit)) in (0, len(hit)):
+        return function(states, bool(count))
     values = np.empty(len(states))
     values[hit], values[~hit] = function(states[hit], True), function(states[~hit], False)
     return values
@@ -65,9 +65,10 @@ class Fit:
             if pieces := self.pieces(node, hit):
                 step = self.schedule.step(time, self.schedule.times[node])
                 law = step.law(states)
-                discount = step.discount(states) if step.discount else 1.0
+                discount = step.discount(states) if step.discount else None
                 for piece in pieces:
-                    total += discount * piece.integrate(law, exact)
+                    value = piece.integrate(law, exact)
+                    total += value if discount is None else discount * value
         return total
 
     def continuation(

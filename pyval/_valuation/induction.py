@@ -41,7 +41,7 @@ def induct(
                 levels,
                 [float(np.mean(edge - levels)) for edge in edges],
                 node == schedule.last,
-                stream(seed, "training", node),
+                partial(stream, seed, "training", node),
             )
         )
         cash = [Piece.constant(event.cash, len(model.start))] if event.cash else []

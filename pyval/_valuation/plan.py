@@ -144,6 +144,11 @@ class Plan:
         return None
 
     @property
+    def is_smooth(self) -> bool:
+        """No jumps in the value, and steps that each spread over many cells."""
+        return self.schedule.last <= 60 and self.schedule.model.jumps and not self._has_edges
+
+    @property
     def _has_edges(self) -> bool:
         return any(e.barrier is not None or e.trigger is not None for e in self.schedule.events)
 

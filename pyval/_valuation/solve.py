@@ -72,20 +72,22 @@ class Problem:
         plan, bias = refined(at, self.wanted_width, self.method.refinement)
         return (at(plan.schedule.refinement, True) if dispersed else plan), bias
 
-    def set_effort(self, plan: Plan) -> int:
+    def set_effort(self, plan: Plan, today_only: bool = False) -> int:
         """The effort when no bounds steer it: one step more for each quarter of the tolerance."""
         if self.method.effort is not None:
             return self.method.effort
         start = {0: 0, 1: 3, 2: 2, 3: 2, None: 1}[plan.grid_dims]
         more = math.ceil(math.log(DEFAULT_TOLERANCE / self.tolerance, 4) - 1e-9)
         if plan.grid_dims == 1:
-            more = max(more - 4, 0)  # the first size is already good to about 1e-6
+            more = max(more - 5, 0)  # the first size is already good to about 1e-6
+            if today_only and plan.is_smooth:
+                start = 1
         return min(max(start + more, 0), plan.top_effort)
 
 
 def solve_directly(problem: Problem, times: Sequence[float], dispersed: bool) -> Solution:
     plan, bias = problem.plan(times, dispersed)
-    fit, count = plan.fit(problem.set_effort(plan)), 2048
+    fit, count = plan.fit(problem.set_effort(plan, today_only=True)), 2048
     draw = independent(stream(problem.seed, "endings"))
     stopped = stopping_nodes(fit, walk(fit.schedule, from_today(fit.schedule, count), draw), count)
     return Solution(fit, stopped, bias, abs(bias or 0) <= problem.wanted_width(fit.direct))

@@ -12,7 +12,8 @@ namespace pyval {
 class IndicatorSum {
 public:
   explicit IndicatorSum(const Boxes& boxes, const Execution& execution = {});
-  [[nodiscard]] std::vector<double> operator()(Values points, const Execution& execution = {}) const;
+  [[nodiscard]] std::vector<double> operator()(Values points,
+                                               const Execution& execution = {}) const;
   [[nodiscard]] std::size_t dims() const { return dims_; }
 
 private:
@@ -26,7 +27,8 @@ class GaussianSum {
 public:
   explicit GaussianSum(const Boxes& boxes, const Execution& execution = {});
   // `variance` has one row, or one for each point.
-  [[nodiscard]] std::vector<double> operator()(Values mean, Values variance, const Execution& execution = {}) const;
+  [[nodiscard]] std::vector<double> operator()(Values mean, Values variance,
+                                               const Execution& execution = {}) const;
   [[nodiscard]] std::size_t dims() const { return dims_; }
 
 private:
@@ -44,7 +46,8 @@ struct Derivatives {
 Derivatives gaussian_derivatives(const Boxes& boxes, Values mean, Values variance,
                                  const Execution& execution = {});
 
-// The probability of each box's sides on the axes from `first` up to `last`, under standard normals.
+// The probability of each box's sides on the axes from `first` up to `last`, under standard
+// normals.
 std::vector<double> normal_probabilities(const Boxes& boxes, std::size_t first, std::size_t last);
 
 // The standard normal CDF, to 1e-14.

@@ -23,6 +23,7 @@ struct Boxes {
   [[nodiscard]] std::size_t first(std::size_t box) const {
     return static_cast<std::size_t>(start[box]);
   }
+  void reserve(std::size_t boxes, std::size_t sides);
   // Appends a box given by all its sides. An empty box is dropped.
   void add(Values low, Values high, double box_weight);
   // Throws std::invalid_argument unless the arrays describe boxes.

@@ -11,16 +11,6 @@ inline void fill_normal_cdf(const double* x, size_t count, double* out) {
   for (size_t i = 0; i < count; i += kLanes) store(out + i, normal_cdf(load(x + i)));
 }
 
-// In two passes, whose short chains of operations overlap better than one long one.
-inline void cdf_and_density(const Vec* z, Vec* cdf, Vec* density) {
-  for (size_t v = 0; v < kVectors; ++v) density[v] = abs(z[v]) < kTail ? exp(-0.5 * z[v] * z[v]) : Vec{};
-  for (size_t v = 0; v < kVectors; ++v) {
-    const Vec tail = density[v] * mills(min(abs(z[v]), splat(kTail)));
-    cdf[v] = z[v] < 0 ? tail : 1 - tail;
-    density[v] *= kDensity;
-  }
-}
-
 constexpr double kCluster = 0.3; // deviations that one Taylor series spans, to 1e-15
 
 // The CDF at thresholds that lie close together, from its series about their middle.
@@ -29,8 +19,9 @@ inline void expand(const double* cut, size_t count, const Vec* mean, double scal
   const double centre = (cut[0] + cut[count - 1]) / 2;
   Vec z[kVectors];
   Vec term[kTerms][kVectors];
-  for (size_t v = 0; v < kVectors; ++v) z[v] = max(min((centre - mean[v]) * scale, splat(kTail)), splat(-kTail));
-  cdf_and_density(z, term[0], term[1]);
+  for (size_t v = 0; v < kVectors; ++v)
+    z[v] = max(min((centre - mean[v]) * scale, splat(kTail)), splat(-kTail));
+  cdf_and_density<kVectors>(z, term[0], term[1]);
 #pragma GCC unroll 12
   for (size_t k = 1; k + 1 < kTerms; ++k) { // Hermite's recurrence
     const auto n = static_cast<double>(k);
@@ -94,14 +85,15 @@ inline void tabulate(const Rows& rows, const Normals& normals, double* table) {
         Vec z[kVectors];
         for (size_t v = 0; v < kVectors; ++v) z[v] = (cut[0] - mean[v]) * scale[v] + tie[v];
         Vec density[kVectors];
-        cdf_and_density(z, z, density);
+        cdf_and_density<kVectors>(z, z, density);
         for (size_t v = 0; v < kVectors; ++v) store(out + v * kLanes, z[v]);
       }
     }
   }
 }
 
-inline void sum_branches(const Branch* branches, size_t count, const double* table, double* stack, double* out) {
+inline void sum_branches(const Branch* branches, size_t count, const double* table, double* stack,
+                         double* out) {
   constexpr size_t kHeld = kVectors < 8 ? kVectors : 8; // vectors that stay in registers
   for (size_t at = 0; at < kBlock; at += kHeld * kLanes) {
     Vec sum[kHeld] = {};
@@ -118,11 +110,13 @@ inline void sum_branches(const Branch* branches, size_t count, const double* tab
         const size_t i = v * kLanes;
         const Vec product = load(parent + i) * (load(high + i) - load(low + i));
         store(parent + kBlock + i, product);
-        sum[v] += product * (branch.constant + branch.weight[0] * load(first + i) + branch.weight[1] * load(second + i));
+        sum[v] += product * (branch.constant + branch.weight[0] * load(first + i) +
+                             branch.weight[1] * load(second + i));
       }
     }
 #pragma GCC unroll 8
-    for (size_t v = 0; v < kHeld; ++v) store(out + at + v * kLanes, load(out + at + v * kLanes) + sum[v]);
+    for (size_t v = 0; v < kHeld; ++v)
+      store(out + at + v * kLanes, load(out + at + v * kLanes) + sum[v]);
   }
 }
 

@@ -58,6 +58,42 @@ inline void bivariate(const BivariateRule& rule, const double* h, const double* 
   }
 }
 
+// Whole boxes by Mehler's series in the correlation, whose terms are products of one-dimensional
+// factors. Away from a correlation of one it beats quadrature at the four corners.
+inline void mehler(const SeriesTerm* terms, size_t term_count, const double* low,
+                   const double* high, size_t count, double* out) {
+  for (size_t first = 0; first < count; first += kLanes) {
+    Vec x[4] = {};
+    for (size_t i = 0; i < kLanes; ++i) {
+      const size_t box = first + i < count ? first + i : first;
+      for (size_t j = 0; j < 2; ++j) {
+        x[2 * j][i] = low[2 * box + j];
+        x[2 * j + 1][i] =
+            high[2 * box + j] > low[2 * box + j] ? high[2 * box + j] : low[2 * box + j];
+      }
+    }
+    Vec cdf[4];
+    Vec now[4]; // a Hermite polynomial times the density, over a power of kSeriesScale
+    Vec before[4] = {};
+    for (Vec& limit : x) limit = max(min(limit, splat(kTail)), splat(-kTail));
+    cdf_and_density<4>(x, cdf, now);
+    for (Vec& limit : x) limit *= 1 / kSeriesScale;
+    Vec sum = (cdf[1] - cdf[0]) * (cdf[3] - cdf[2]);
+#pragma GCC unroll 2
+    for (const SeriesTerm* term = terms; term != terms + term_count; ++term) {
+      sum += term->weight * (now[1] - now[0]) * (now[3] - now[2]);
+#pragma GCC unroll 4
+      for (size_t j = 0; j < 4; ++j) {
+        const Vec earlier = term->recurrence * before[j];
+        before[j] = now[j];
+        now[j] = x[j] * now[j] - earlier;
+      }
+    }
+    sum = max(min(sum, splat(1)), Vec{});
+    for (size_t i = 0; i < kLanes && first + i < count; ++i) out[first + i] = sum[i];
+  }
+}
+
 inline void plackett(const PlackettNode* nodes, size_t node_count, const double* first,
                      const double* other, const double* third, size_t count, double* out) {
   for (size_t i = 0; i < count; i += kLanes) {

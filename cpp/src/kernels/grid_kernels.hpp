@@ -139,7 +139,8 @@ inline void combine_at(const double* const* lines, const double* taps, size_t ta
 inline void combine(const double* const* lines, const double* taps, size_t tap_count, size_t length,
                     double* out) {
   size_t at = 0;
-  for (; at + 4 * kLanes <= length; at += 4 * kLanes) combine_at<4>(lines, taps, tap_count, at, out);
+  for (; at + 4 * kLanes <= length; at += 4 * kLanes)
+    combine_at<4>(lines, taps, tap_count, at, out);
   for (; at + kLanes <= length; at += kLanes) combine_at<1>(lines, taps, tap_count, at, out);
   for (; at < length; ++at) {
     double sum = 0;

@@ -14,6 +14,7 @@ const Kernels PYVAL_KERNELS = {
     .sum_masks = PYVAL_ISA::sum_masks,
     .sum_ranked = PYVAL_ISA::sum_ranked,
     .bivariate = PYVAL_ISA::bivariate,
+    .mehler = PYVAL_ISA::mehler,
     .plackett = PYVAL_ISA::plackett,
     .separated = PYVAL_ISA::separated,
     .hat_weights = PYVAL_ISA::hat_weights,

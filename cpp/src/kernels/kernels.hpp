@@ -68,6 +68,12 @@ struct BivariateRule {
   const double *node, *weight; // on (0, 1); for moderate rho, `node` holds sines
 };
 
+constexpr double kSeriesScale = 8; // keeps hundreds of Hermite polynomials in range
+
+struct SeriesTerm {
+  double weight, recurrence;
+};
+
 // A constraint low < y[column] + sum of coefficient[j] y[j] over j < column <= high.
 struct Constraint {
   size_t column;
@@ -95,13 +101,16 @@ struct Kernels {
   const char* name;
   void (*normal_cdf)(const double* x, size_t count, double* out);
   void (*tabulate)(const Rows& rows, const Normals& normals, double* table);
-  void (*sum_branches)(const Branch* branches, size_t count, const double* table, double* stack, double* out);
+  void (*sum_branches)(const Branch* branches, size_t count, const double* table, double* stack,
+                       double* out);
   void (*fill_masks)(const Rows& rows, const double* columns, size_t points, Mask* table);
   void (*sum_masks)(const FlatBoxes& boxes, const Mask* table, double* out);
   void (*sum_ranked)(size_t dims, size_t cuts, const double* steps, size_t stride,
                      const double* diagonal, const double* table, double* scratch, double* out);
   void (*bivariate)(const BivariateRule& rule, const double* h, const double* k, size_t count,
                     double* out);
+  void (*mehler)(const SeriesTerm* terms, size_t term_count, const double* low, const double* high,
+                 size_t count, double* out);
   void (*plackett)(const PlackettNode* nodes, size_t node_count, const double* first,
                    const double* other, const double* third, size_t count, double* out);
   double (*separated)(const Constraint* constraints, size_t count, const Lattice& lattice,

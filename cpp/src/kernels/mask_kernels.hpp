@@ -33,8 +33,10 @@ inline void fill_masks(const Rows& rows, const double* columns, size_t points, M
     size_t rank[kMaskBlock];
     for (size_t i = 0; i < points; ++i) rank[i] = 0;
     for (size_t span = count; span > 1; span -= span / 2)
-      for (size_t i = 0; i < points; ++i) rank[i] += span / 2 * (cut[rank[i] + span / 2 - 1] < x[i]);
-    for (size_t i = 0; i < points; ++i) mark(x[i] <= cut[rank[i]] ? own[rank[i]] : table[kBottomRow], i);
+      for (size_t i = 0; i < points; ++i)
+        rank[i] += span / 2 * (cut[rank[i] + span / 2 - 1] < x[i]);
+    for (size_t i = 0; i < points; ++i)
+      mark(x[i] <= cut[rank[i]] ? own[rank[i]] : table[kBottomRow], i);
     for (size_t row = 1; row < count; ++row)
       for (size_t v = 0; v < kMaskVectors; ++v) vectors(own[row])[v] |= vectors(own[row - 1])[v];
   }
@@ -74,7 +76,8 @@ inline void add_batch(const Mask* masks, const double* weights, const Mask* hit,
     size_t count = 0;
 #pragma GCC unroll 32
     for (size_t first = 0; first < kBatch; first += 8) {
-      const auto byte = reinterpret_cast<const unsigned char*>(hit + first / 32)[at / 32 * 4 + first / 8 % 4];
+      const auto byte =
+          reinterpret_cast<const unsigned char*>(hit + first / 32)[at / 32 * 4 + first / 8 % 4];
       const std::uint64_t places = kBytes.places[byte] + first * 0x0101010101010101U;
       __builtin_memcpy(boxes + count, &places, 8);
       count += kBytes.count[byte];
@@ -87,7 +90,8 @@ inline void add_batch(const Mask* masks, const double* weights, const Mask* hit,
       const auto* bytes = reinterpret_cast<const unsigned char*>(masks + box) + at / 8;
       const Vec weight = splat(weights[box]);
 #pragma GCC unroll 8
-      for (size_t v = 0; v < kHeld; ++v) sum[v] = add_where(sum[v], bytes[v * kLanes / 8], v * kLanes % 8, weight);
+      for (size_t v = 0; v < kHeld; ++v)
+        sum[v] = add_where(sum[v], bytes[v * kLanes / 8], v * kLanes % 8, weight);
     }
 #pragma GCC unroll 8
     for (size_t v = 0; v < kHeld; ++v) store(out + at + v * kLanes, sum[v]);
@@ -111,7 +115,8 @@ inline void sum_masks(const FlatBoxes& boxes, const Mask* table, double* out) {
         for (size_t v = 0; v < kMaskVectors; ++v) inside[v] &= ~vectors(table[*row])[v];
       for (size_t v = 0; v < kMaskVectors; ++v) {
         vectors(masks[held])[v] = inside[v];
-        vectors(hit[held / 32])[v] |= __builtin_bit_cast(Groups, inside[v] != 0) & (1U << (held % 32));
+        vectors(hit[held / 32])[v] |=
+            __builtin_bit_cast(Groups, inside[v] != 0) & (1U << (held % 32));
       }
       if (++held < kBatch) continue;
       add_batch(masks, weights, hit, out);
