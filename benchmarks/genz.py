@@ -22,7 +22,7 @@ def _scipy(lower: Array, upper: Array, cov: Array) -> Array:
 
 def _row(runs: Runs, dims: int, count: int) -> dict[str, Any]:
     rng = np.random.default_rng(dims)
-    cov = np.corrcoef(rng.standard_normal((dims, 2 * dims + 2)))
+    cov = np.asarray(np.corrcoef(rng.standard_normal((dims, 2 * dims + 2))))
     lower = 0.7 * rng.standard_normal((count, dims)) - 1
     upper = lower + 1 + 1.5 * np.abs(rng.standard_normal((count, dims)))
     few = lower[:_SCIPY_BOXES], upper[:_SCIPY_BOXES], cov

@@ -48,15 +48,16 @@ def tables(runs: Runs, out: Path) -> Tables:
     fitted = ["--load", _fitted_boxes(out / "max-call.boxes")]
     rows = []
     for name, options in (
-        ("gaussian_sum", fitted), ("gaussian_sum", []), ("indicator_sum", fitted), ("grid", []),
-        ("ranked", []), ("genz", ["--dims", 2]), ("genz", []), ("genz", ["--dims", 5, "--boxes", 200]),
+        ("gaussian_sum", fitted), ("gaussian_sum", []), ("indicator_sum", fitted),
+        ("grid", []), ("ranked", []),
+        ("genz", ["--dims", 2]), ("genz", []), ("genz", ["--dims", 5, "--boxes", 200]),
     ):  # fmt: skip
         found, more = runs.executable(name, *options), None
-        if "share_of_peak" in found:
+        if each := found.get("seconds_with_a_variance_for_each_point"):
             more = (
                 f"{found['box_points_a_second']:.1e} box-points a second; "
                 f"{found['share_of_peak']:.0%} of {found['peak_gflops']:.0f} GFLOP/s; "
-                f"{duration(found['seconds_with_a_variance_for_each_point'])} with a variance a point"
+                f"{duration(each)} with a variance for each point"
             )
         rows.append(
             {"executable": f"`{name}`" + ", fitted boxes" * (options is fitted)}

@@ -55,9 +55,8 @@ class Peer:
         for date in range(DATES - 1, 0, -1):
             payoff = _payoff(paths[date], date)
             basis = _basis(paths[date][:, (rows := np.flatnonzero(payoff))])
-            self.weights[date] = np.linalg.lstsq(basis @ basis.T, basis @ cash[rows], rcond=1e-14)[
-                0
-            ]
+            solution = np.linalg.lstsq(basis @ basis.T, basis @ cash[rows], rcond=1e-14)
+            self.weights[date] = np.asarray(solution[0])
             stops = rows[payoff[rows] > self.weights[date] @ basis]
             cash[stops] = payoff[stops]
 

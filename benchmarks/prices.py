@@ -19,7 +19,7 @@ _PEER_SIZES = (1_000_000, 1000, 1000)
 
 
 def max_call(assets: int, dates: int = lsm.DATES) -> tuple[pyval.Bermudan, pyval.Market]:
-    terms = {"spot": lsm.SPOT, "vol": lsm.VOL, "dividend_yield": lsm.YIELD}
+    terms: dict[str, Any] = {"spot": lsm.SPOT, "vol": lsm.VOL, "dividend_yield": lsm.YIELD}
     market = pyval.Market(
         rate=lsm.RATE, assets=[pyval.Asset(name=f"S{i}", **terms) for i in range(assets)]
     )

@@ -1,6 +1,7 @@
 """An Asian call under GARCH(1,1) with Student t shocks: its value after a week, and its VaR."""
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import stats
 
 import pyval
@@ -9,8 +10,8 @@ WEEKS = 8
 laws = [pyval.Independent([stats.t(6, scale=(4 / 6) ** 0.5)])] * WEEKS  # unit variance
 
 
-def asian_call(shocks):
-    price, variance, total = 100.0, 0.03**2, 0.0
+def asian_call(shocks: NDArray[np.float64]) -> NDArray[np.float64]:
+    price, variance, total = 100.0, 0.03**2, np.zeros(len(shocks))
     for shock in shocks[:, :, 0].T:
         change = np.sqrt(variance) * shock
         price = price * np.maximum(1 + change, 0)

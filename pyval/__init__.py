@@ -81,12 +81,12 @@ if _TYPE_CHECKING:
 else:
     __all__ = sorted(_HOME)
 
-    def __getattr__(name):
+    def __getattr__(name: str) -> object:
         if name == "plots":
             return _importlib.import_module("pyval.plots")
         if name not in _HOME:
             raise AttributeError(f"module 'pyval' has no attribute {name!r}")
         return getattr(_importlib.import_module(f"pyval.{_HOME[name]}"), name)
 
-    def __dir__():
+    def __dir__() -> list[str]:
         return [*__all__, "plots"]

@@ -98,7 +98,7 @@ def gains(risk: _RiskResult, *, ax: _Axes | None = None) -> _Axes:
     margin = 0.02 * (max(seen) - min(seen)) + 1e-9 * max(map(abs, seen)) or 0.5
     weights = _np.ones(len(risk.gains)) if risk.weights is None else risk.weights
     span = (min(seen) - margin, max(seen) + margin)
-    ax.hist(risk.gains, 80, span, weights=weights / weights.sum(), alpha=0.75)
+    ax.hist(risk.gains, 80, range=span, weights=weights / weights.sum(), alpha=0.75)
     for label, (at, colour, style) in marks.items():
         ax.axvline(at, color=colour, linestyle=style, linewidth=1.2, label=label)
     return _legend(ax)

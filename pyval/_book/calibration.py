@@ -49,7 +49,7 @@ def _bachelier(moneyness: float, sd: float) -> float:
 
 
 def _payer(model: hull_white.HullWhite, expiry: float, maturities: Array, amounts: Array) -> float:
-    """Jamshidian (1989): exercise is one interval of the state, over which bonds have closed means."""
+    """Jamshidian (1989): exercise is an interval of the state, where bonds have closed means."""
     sd = math.sqrt(model.variance(0, expiry))
     at = model.bonds(expiry, np.array([[0.0], [sd]]), maturities)
     loading, forward = np.log(at[0] / at[1]), amounts * model.curve.discount(maturities)

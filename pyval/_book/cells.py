@@ -59,9 +59,7 @@ def date_readings(text: str) -> dict[str, date]:
     a, b, c = parts
     if len(a) == 4:
         orders = dict.fromkeys(("dmy", "mdy"), (a, b, c))
-    elif words:
-        orders = dict.fromkeys(("dmy", "mdy"), (c, b, a))
-    elif "." in body:  # no country writes the month first with dots
+    elif words or "." in body:
         orders = dict.fromkeys(("dmy", "mdy"), (c, b, a))
     else:
         orders = {"dmy": (c, b, a), "mdy": (c, a, b)}

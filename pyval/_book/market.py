@@ -3,10 +3,11 @@
 from collections import Counter
 from collections.abc import Sequence
 from datetime import date
-from typing import Annotated, Any, Self
+from types import GenericAlias
+from typing import Annotated, Any, Self, get_args
 
 import numpy as np
-from pydantic import PlainValidator, model_validator
+from pydantic import GetPydanticSchema, PlainValidator, model_validator
 
 from pyval._arrays import Array
 from pyval._book import spec
@@ -14,6 +15,9 @@ from pyval._book.calendar import DAY_COUNTS, Clock
 from pyval._book.spec import Curve, Positive, Rate, Spec, Text, Time, Times, listed, number, problem
 
 MAX_ASSETS = 2000
+_AS_TUPLE = GetPydanticSchema(
+    lambda kind, schema_of: schema_of(GenericAlias(tuple, (*get_args(kind), ...)))
+)
 _coefficient = number(-1, 1, percent=True)
 
 
@@ -75,7 +79,9 @@ class Asset(Spec):
     spot: Positive
     vol: Annotated[Curve, PlainValidator(spec.term_structure(spec.volatility))] | None = None
     dividend_yield: Rate = 0.0
-    dividends: tuple[Dividend, ...] = ()
+    dividends: Annotated[
+        Sequence[Dividend], GetPydanticSchema(lambda _, of: of(tuple[Dividend, ...]))
+    ] = ()
     cev_beta: Annotated[float, PlainValidator(number(-2, 2))] | None = None
     local_vol: LocalVol | None = None
     heston: Heston | None = None
@@ -116,7 +122,7 @@ class Market(Spec):
     """
 
     rate: Annotated[Curve, PlainValidator(spec.term_structure(spec.rate))]
-    assets: tuple[Asset, ...] = ()
+    assets: Annotated[Sequence[Asset], _AS_TUPLE] = ()
     correlation: Annotated[float | Sequence[Sequence[float]], PlainValidator(_correlation)] = 0.0
     hull_white: HullWhite | None = None
     valuation_date: Annotated[date, PlainValidator(spec.day)] | None = None

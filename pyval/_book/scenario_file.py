@@ -21,7 +21,7 @@ CHUNK = 32768
 def read_scenarios(
     path: Path, names: Sequence[str], optional: Sequence[str] = (), decimal: str | None = None
 ) -> Iterator[dict[str, Array]]:
-    """Chunks of columns. A header finds `names` and `optional` ones; without it they are in order."""
+    """Chunks of columns. A header finds `names` and `optional` ones; else they are in order."""
     count = 0
     try:
         reader = _npy if path.suffix.lower() == ".npy" else _csv

@@ -101,7 +101,7 @@ def number(low: float = -1e15, high: float = 1e15, percent: bool = False) -> Cal
             raise ValueError(f"must be a number, not {shown(value)}")
         if not isinstance(value, int) and not math.isfinite(value):
             raise ValueError(f"must be a finite number, not {value}")
-        x = float(max(min(value, 1e300), -1e300))  # type: ignore[type-var, arg-type]
+        x = float(max(min(value, 1e300), -1e300))  # type: ignore[arg-type]
         if low <= x <= high:
             return x
         if percent and low <= x / 100 <= high:

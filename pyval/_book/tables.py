@@ -69,14 +69,12 @@ def read_table(path: Path, decimal: str | None, date_order: str | None) -> list[
         raise InputError(
             f"{path}: has no header row; add one, such as id,type,payoff,strike,maturity"
         )
-    entries = []
-    for sheet, top in found[:1]:
-        columns = _columns(path, sheet, top, known)
-        spelling = _spelling(sheet, top, columns, decimal, date_order)
-        entries += _entries(sheet, top, columns, spelling)
-    if others := [repr(sheet.name) for sheet, _ in found[1:]]:
-        _warn(f"{path}: only sheet {found[0][0].name!r} is read, not {', '.join(others)}")
-    return entries
+    sheet, top = found[0]
+    columns = _columns(path, sheet, top, known)
+    spelling = _spelling(sheet, top, columns, decimal, date_order)
+    if others := [repr(other.name) for other, _ in found[1:]]:
+        _warn(f"{path}: only sheet {sheet.name!r} is read, not {', '.join(others)}")
+    return list(_entries(sheet, top, columns, spelling))
 
 
 def _warn(message: str) -> None:

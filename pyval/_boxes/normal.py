@@ -67,7 +67,7 @@ def checked_covariance(cov: ArrayLike, points: int, dims: int) -> Array:
     eigenvalues = diagonal if is_diagonal(matrix) else np.linalg.eigvalsh(matrix)
     if (diagonal < 0).any() or (eigenvalues < -1e-10 * size[..., 0]).any():
         raise InputError(
-            f"cov must be positive semi-definite; its smallest eigenvalue is {eigenvalues.min():.3g}"
+            f"cov must be positive semi-definite; its least eigenvalue is {eigenvalues.min():.3g}"
         )
     return matrix
 

@@ -109,9 +109,7 @@ def _say_what_resumes(journal: Journal, keys: list[str]) -> None:
     done = sum(key in journal.entries for key in keys)
     say(f"note: resuming with {done:,} of {len(keys):,} trades already priced")
     if stale := len(journal.entries.keys() - keys):
-        say(
-            f"note: {stale:,} kept results are not used: the trade, market, settings or version changed"
-        )
+        say(f"note: {stale:,} results are stale: the trade, market, settings or version changed")
 
 
 def risk(job: Job, options: Options) -> int:

@@ -61,7 +61,7 @@ class Job:
 def run(lead: Callable[[Job], int], threads: int | None = None) -> NoReturn:
     """Run a command here, or on rank 0 with the other ranks serving it."""
     warnings.simplefilter("always", PyvalWarning)
-    warnings.showwarning = lambda message, *rest, **more: say(f"warning: {message}")  # type: ignore[assignment]
+    warnings.showwarning = lambda message, *rest, **more: say(f"warning: {message}")
     try:
         job = Job(Team(threads), mpi.world())
     except InputError as error:

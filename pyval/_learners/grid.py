@@ -45,7 +45,7 @@ class GridLearner:
         width = (high - low) / (count - 1)
         back = axes @ region.cov  # a right inverse of the axes, if they whiten the region
         if len(axes) > 1 and not site.rotatable:
-            back = np.linalg.solve(back @ axes.T, back)
+            back = np.asarray(np.linalg.solve(back @ axes.T, back))
         frame = Frame(axes / width[:, None], region.centre + low @ back)
         values = _tabulate(site, frame.origin, width[:, None] * back, count)
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pyval._arrays import Array, Vectorised, across
+from pyval._arrays import Array, Indices, Vectorised, across
 from pyval._boxes.box_sum import BoxSum
 from pyval._boxes.normal import normal_cdf
 from pyval._boxes.ranked import Ranked, top_two
@@ -54,7 +54,7 @@ def ranked_table(
     middle = np.concatenate([cuts[:1], (cuts[1:] + cuts[:-1]) / 2, cuts[-1:]])
     traits = traits[:, np.ptp(traits, axis=0) > 1e-9]
 
-    def features(who: Array, a: Array, b: Array) -> Array:
+    def features(who: Indices, a: Indices, b: Indices) -> Array:
         return np.column_stack([a, b, middle[a] - middle[b], traits[who]])
 
     offset, scale = float(np.median(values)), float(values.std()) or 1.0

@@ -74,7 +74,7 @@ class Heston(Model):
 
     def shocks(self, moves: Array) -> Array:
         rho, rest = self._variance.rho, math.sqrt(1 - self._variance.rho**2)
-        return moves @ np.array([[rest, rho], [-rho, rest]])
+        return np.asarray(moves @ np.array([[rest, rho], [-rho, rest]]))
 
     def step(self, start: float, end: float) -> Step:
         p, length = self._variance, end - start

@@ -60,11 +60,11 @@ class Payoff:
             logs = logs + self.move(step, drivers)
             lowest = np.minimum(lowest, logs)
         if self.name == "max-call":
-            return np.maximum(np.exp(across(np.maximum, logs)) - 1, 0)
-        put = np.maximum(1 - np.exp(across(np.minimum, logs)), 0)
-        return (
-            1 - put * (across(np.minimum, lowest) <= np.log(BARRIER)) if self.name == "brc" else put
-        )
+            return np.asarray(np.maximum(np.exp(across(np.maximum, logs)) - 1, 0))
+        put: Array = np.maximum(1 - np.exp(across(np.minimum, logs)), 0)
+        if self.name == "min-put":
+            return put
+        return np.asarray(1 - put * (across(np.minimum, lowest) <= np.log(BARRIER)))
 
     @cached_property
     def price(self) -> float:

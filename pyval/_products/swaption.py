@@ -53,7 +53,7 @@ class SwapOption(Product):
         entered = np.searchsorted(self._bounds, stopped)
         for first in np.unique(np.maximum(entered, coming)):
             rows = np.maximum(entered, coming) == first
-            maturities, amounts = self.bond_holdings(self._bounds[first])
+            maturities, amounts = self.bond_holdings(float(self._bounds[first]))
             value[rows] = quotes.bonds(time, states[rows], maturities) @ amounts
         if (running := entered < coming).any():
             start, end = self._bounds[coming - 1], self._bounds[coming : coming + 1]

@@ -34,7 +34,7 @@ class Brownian:
         noise = stream(self._seed, "between", factor, round(time * 1e10)).standard_normal(
             self.count
         )
-        return left + part * (right - left) + self._sd(part * (1 - part)) * noise
+        return np.asarray(left + part * (right - left) + self._sd(part * (1 - part)) * noise)
 
     def _sd(self, cells: float) -> float:
         return math.sqrt(cells * self._horizon / 2**self._depth)

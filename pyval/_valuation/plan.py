@@ -133,9 +133,9 @@ class Plan:
         dims = len(grid_axes(self._directions, last.region, last.step_cov, last.shared))
         if dims == MOST_DIMS and named == "auto" and self._jumps_are_ranked:
             return None
-        if dims <= MOST_DIMS and all(o.shared or o.diagonal for o in self._outlooks.values()):
-            if method.scheme in ("auto", "value"):
-                return dims
+        whitened = all(o.shared or o.diagonal for o in self._outlooks.values())
+        if dims <= MOST_DIMS and whitened and method.scheme in ("auto", "value"):
+            return dims
         if named == "grid":
             raise InputError(
                 "the grid learner needs the value scheme, at most three dimensions and steps that "
@@ -177,7 +177,7 @@ class Plan:
 
     @cached_property
     def _whole_cov(self) -> Array:
-        return np.sum([outlook.step_cov for outlook in self._outlooks.values()], axis=0)
+        return np.asarray(np.sum([outlook.step_cov for outlook in self._outlooks.values()], axis=0))
 
     @cached_property
     def _proportional(self) -> bool:

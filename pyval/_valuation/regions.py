@@ -36,7 +36,7 @@ def dispersion(schedule: Schedule, share: float) -> Array:
         cov = share * np.diag((high - low) ** 2 / 4)
     least = np.where(np.arange(dims) < model.assets, 0.1 if dims == 1 else 0.02, 0.002)
     if dims == 1:
-        return np.maximum(cov, least**2)
+        return np.asarray(np.maximum(cov, least**2))
     return cov if len(whitening(cov)) == dims else cov + np.diag(least**2)
 
 

@@ -124,7 +124,7 @@ def _thinned(model: Model, events: Sequence[Event]) -> dict[float, Array]:
             skipped[event.time] = event.barrier
         else:
             kept = event.time
-    if (first := watched[0]).payout is None and not first.cash and first.barrier is not None:
-        if 0 < first.time < kept <= longest + 1e-9:
-            skipped[first.time] = first.barrier
+    plain = (first := watched[0]).payout is None and not first.cash
+    if plain and first.barrier is not None and 0 < first.time < kept <= longest + 1e-9:
+        skipped[first.time] = first.barrier
     return skipped

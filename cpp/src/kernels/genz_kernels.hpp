@@ -63,15 +63,15 @@ inline void bivariate(const BivariateRule& rule, const double* h, const double* 
 inline void mehler(const SeriesTerm* terms, size_t term_count, const double* low,
                    const double* high, size_t count, double* out) {
   for (size_t first = 0; first < count; first += kLanes) {
-    Vec x[4] = {};
+    double limits[4][kLanes];
     for (size_t i = 0; i < kLanes; ++i) {
       const size_t box = first + i < count ? first + i : first;
       for (size_t j = 0; j < 2; ++j) {
-        x[2 * j][i] = low[2 * box + j];
-        x[2 * j + 1][i] =
-            high[2 * box + j] > low[2 * box + j] ? high[2 * box + j] : low[2 * box + j];
+        limits[2 * j][i] = low[2 * box + j];
+        limits[2 * j + 1][i] = high[2 * box + j];
       }
     }
+    Vec x[4] = {load(limits[0]), max(load(limits[0]), load(limits[1])), load(limits[2]), max(load(limits[2]), load(limits[3]))};
     Vec cdf[4];
     Vec now[4]; // a Hermite polynomial times the density, over a power of kSeriesScale
     Vec before[4] = {};

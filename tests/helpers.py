@@ -1,0 +1,88 @@
+"""Markets, commands and independent prices that the tests share."""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+from scipy.linalg import solve_banded
+from scipy.special import ndtr
+
+import pyval
+
+ROOT = Path(__file__).parents[1]
+DATA = ROOT / "tests/data"
+PYVAL, MPIEXEC = (Path(sys.executable).with_name(name) for name in ("pyval", "mpiexec"))
+
+
+def market(assets=1, rate=0.05, correlation=0.0, **terms):
+    terms = {"spot": 100} | ({} if {"heston", "local_vol"} & set(terms) else {"vol": 0.2}) | terms
+    listed = [pyval.Asset(name="ABCDEFGHIJ"[i], **terms) for i in range(assets)]
+    return pyval.Market(rate=rate, correlation=correlation, assets=listed)
+
+
+def bermudan(payoff="put", strike=100, maturity=1, exercises=4, **terms):
+    return pyval.Bermudan(
+        payoff=payoff, strike=strike, maturity=maturity, exercises=exercises, **terms
+    )
+
+
+def assert_brackets(result, low, high=None, width=0.002):
+    """The bounds, allowed 3.5 standard errors, reach the reference, and the interval is narrow."""
+    assert result.lower - 3.5 * result.lower_se <= (low if high is None else high)
+    assert result.upper + 3.5 * result.upper_se >= low
+    assert result.ci_low <= result.price <= result.ci_high
+    assert result.ci_high - result.ci_low <= width * max(abs(result.price), 0.05)
+
+
+def black(spot, strike, years, rate=0.05, vol=0.2, dividend_yield=0.0, sign=1):
+    forward, sd = spot * np.exp((rate - dividend_yield) * years), vol * np.sqrt(years)
+    d = np.log(forward / strike) / sd + sd / 2
+    return (
+        sign * np.exp(-rate * years) * (forward * ndtr(sign * d) - strike * ndtr(sign * (d - sd)))
+    )
+
+
+def finite_differences(dates, strike=100, rate=0.05, vol=0.2, dividend_yield=0.0, sign=-1):
+    """A Bermudan's value today as a spline in the spot, by Crank-Nicolson after implicit steps."""
+    from scipy.interpolate import CubicSpline
+
+    x, h = np.linspace(-2.5, 2.5, 5001, retstep=True)
+    payoff = value = np.maximum(sign * strike * np.expm1(x), 0)
+    spread, drift = vol**2 / (2 * h * h), (rate - dividend_yield - vol**2 / 2) / (2 * h)
+    operator = np.outer([spread + drift, -2 * spread - rate, spread - drift], np.ones(len(x)))
+    operator[0, 1] = operator[1, 0] = operator[1, -1] = operator[2, -2] = 0
+    for index, length in reversed(list(enumerate(np.diff(dates, prepend=0)))):
+        for step, dt in enumerate(np.diff(length * np.linspace(0, 1, 121) ** 2)):
+            share = 1 if step < 8 else 0.5
+            solved = solve_banded((1, 1), [[0], [1], [0]] - share * dt * operator, value)
+            value = (solved - (1 - share) * value) / share
+        value = np.maximum(value, payoff) if index else value
+    return CubicSpline(strike * np.exp(x), value)
+
+
+def run(*arguments, ranks=0, **options):
+    launcher = [MPIEXEC, "-n", ranks] if ranks else []
+    command = [*map(str, [*launcher, PYVAL, *arguments])]
+    return subprocess.run(
+        command, capture_output=True, text=True, timeout=300, check=False, **options
+    )
+
+
+def put_entry(name, **terms):
+    entry = {"id": name, "type": "bermudan", "payoff": "put", "underlyings": ["A"], "strike": 100}
+    return entry | {"maturity": 1, "exercises": 4} | terms
+
+
+def write_book(path, trades, **changes):
+    assets = [{"name": name, "spot": 100, "vol": 0.2} for name in "ABCD"]
+    path.write_text(
+        json.dumps({"market": {"rate": 0.05, "assets": assets} | changes, "trades": trades})
+    )
+    return path
+
+
+def timeless(text):
+    """The rows of a JSON result, without their times."""
+    return [row | {"seconds": None} for row in json.loads(text)["trades"]]

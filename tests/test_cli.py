@@ -1,0 +1,151 @@
+import csv
+import io
+import json
+import os
+import pty
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from helpers import PYVAL, black, put_entry, run, timeless, write_book
+
+import pyval
+
+
+@pytest.fixture
+def book(tmp_path):
+    call = {"id": "call", "type": "european", "payoff": "call", "underlyings": ["B"], "strike": 90}
+    return write_book(
+        tmp_path / "book.json", [put_entry("put", quantity=-2), call | {"maturity": 1}]
+    )
+
+
+def test_json_csv_and_table_agree(book):
+    done = {
+        form: run("price", book, "--greeks", "--format", form) for form in ("json", "csv", "table")
+    }
+    assert [(each.returncode, each.stderr) for each in done.values()] == [(0, "")] * 3
+    put, call = json.loads(done["json"].stdout)["trades"]
+    rows = list(csv.DictReader(io.StringIO(done["csv"].stdout)))
+    assert call["ci_low"] - 1e-4 < black(100, 90, 1) < call["ci_high"] + 1e-4
+    assert put["value"] == -2 * put["price"] == float(rows[0]["value"])
+    assert put["ci_low"] == put["lower"] - 1.96 * put["lower_se"]
+    assert (float(rows[0]["delta_A"]), rows[0]["delta_B"]) == (put["delta"]["A"], "")
+    assert set(put) - set(rows[0]) == {"delta", "gamma", "vega"}
+    assert f"{put['price']:.5f}" in done["table"].stdout
+
+
+def test_no_bounds_warns_and_leaves_the_fields_empty(book):
+    done = run("price", book, "--no-bounds", "--format", "json")
+    assert "runs high" in done.stderr
+    assert [row["ci_low"] for row in timeless(done.stdout)] == [None, None]
+
+
+def test_exit_statuses_and_check(tmp_path, book):
+    assert run("check", book).returncode == 0
+    write_book(
+        book, [put_entry("a", strike="x"), put_entry("b"), put_entry("c", underlyings=["Z"])]
+    )
+    for command in ("price", "check"):
+        done = run(command, book)
+        assert done.returncode == 1
+        assert all(f"trade '{name}'" in done.stdout + done.stderr for name in "ac")
+    for arguments in (
+        [tmp_path / "none.toml"],
+        [tmp_path],
+        [book, "--tolerance", "nan"],
+        [book, "--resume"],
+    ):
+        done = run("price", *arguments)
+        assert (done.returncode, done.stdout) == (2, "")
+        assert done.stderr.startswith("error: ") and "Traceback" not in done.stderr
+
+
+def test_bad_outputs_are_found_first_and_inputs_are_kept(tmp_path, book):
+    before = book.read_bytes()
+    (tmp_path / "link.json").symlink_to(book)
+    for name, cause in (
+        ("link.json", "also an input"),
+        ("no/a.csv", "cannot be written"),
+        ("a.xls", "ending"),
+    ):
+        done = run("price", book, "--out", tmp_path / name)
+        assert done.returncode == 2 and cause in done.stderr
+    assert book.read_bytes() == before
+    assert not list(tmp_path.glob("*.journal"))
+
+
+def test_users_text_is_no_formula_and_no_terminal_code(tmp_path, book):
+    names = ["=1+1", "+a", "-b", " @c", "\x1b[2J"]
+    write_book(book, [put_entry(name, quantity=-1) for name in names])
+    done = run("price", book, "--out", tmp_path / "a.csv", "--format", "table")
+    with (tmp_path / "a.csv").open() as stream:
+        rows = list(csv.DictReader(stream))
+    assert [row["id"] for row in rows[:4]] == [f"'{name}" for name in names[:4]]
+    assert float(rows[0]["value"]) < 0
+    assert "\x1b" not in done.stdout
+
+
+def test_progress_shows_on_a_terminal(book):
+    ours, theirs = pty.openpty()
+    terminal = os.environ | {"TERM": "xterm"}
+    subprocess.run(
+        [PYVAL, "price", book], stdout=subprocess.DEVNULL, stderr=theirs, env=terminal, check=True
+    )
+    assert b"Pricing" in os.read(ours, 65536)
+
+
+def test_help_imports_nothing_heavy():
+    command = [sys.executable, "-X", "importtime", "-m", "pyval", "--help"]
+    imported = subprocess.run(command, capture_output=True, text=True, check=True).stderr
+    assert "click" in imported and "numpy" not in imported and "pydantic" not in imported
+
+
+def test_starter_files_are_valid_and_never_overwrite(tmp_path):
+    (tmp_path / "garch.py").write_text("mine")
+    assert run("example", tmp_path).returncode == 0
+    assert (tmp_path / "garch.py").read_text() == "mine"
+    for name in ("book.toml", "swaptions.toml", "notes.toml", "models.toml"):
+        assert run("price", tmp_path / name).returncode == 0
+    assert run("price", "trades.csv", "--market", "market.toml", cwd=tmp_path).returncode == 0
+
+
+def test_risk_has_the_documented_shape(book):
+    found = json.loads(
+        run("risk", book, "--horizon", 0.1, "--scenarios", 2000, "--format", "json").stdout
+    )
+    wanted = pyval.risk(pyval.load_book(book), 0.1, scenarios=2000)
+    assert (found["value"], found["var"]["long"], found["es"]["short"]) == (
+        wanted.value,
+        wanted.var.long,
+        wanted.es.short,
+    )
+    assert {"netting_set", "time", "epe", "ene", "pfe"} <= set(found["exposure"][0])
+    assert "VaR 99.5%" in run("risk", book, "--horizon", 0.1, "--scenarios", 2000).stdout
+
+
+def test_compare_prints_a_row_for_each_method(book):
+    assert "--trade" in run("compare", book).stderr
+    rows = json.loads(run("compare", book, "--trade", "put", "--format", "json").stdout)["methods"]
+    assert len(rows) == 5 and all(abs(row["error"]) < 0.2 for row in rows)
+
+
+def test_a_saved_process_values_scenario_files_on_any_ranks(tmp_path, book):
+    process, spots = tmp_path / "call.pyval", np.linspace(80, 120, 100_001)
+    assert run("fit", book, "--trade", "call", "--times", 0.5, "--out", process).returncode == 0
+    np.save(tmp_path / "s.npy", spots)
+    np.savetxt(tmp_path / "s.csv", spots, header="B", comments="")
+    serial = np.loadtxt(
+        io.StringIO(run("value", process, tmp_path / "s.csv", "--time", 0.5).stdout), skiprows=1
+    )
+    np.testing.assert_allclose(serial, np.exp(-0.025) * black(spots, 90, 0.5), atol=1e-4)
+    done = run(
+        "value", process, tmp_path / "s.npy", "--time", 0.5, "--out", tmp_path / "v.npy", ranks=3
+    )
+    assert done.returncode == 0
+    assert (np.load(tmp_path / "v.npy") == serial).all()
+    done = run(
+        "value", process, tmp_path / "s.npy", "--time", 5, "--out", tmp_path / "w.npy", ranks=2
+    )
+    assert done.returncode == 2 and not (tmp_path / "w.npy").exists()
