@@ -5,7 +5,7 @@ set(standalone OFF)
 if(PROJECT_IS_TOP_LEVEL AND NOT SKBUILD)
   set(standalone ON)
 endif()
-option(PYVAL_PYTHON "Build the Python module" ${SKBUILD})
+option(PYVAL_PYTHON "Build the Python module" OFF)
 option(PYVAL_TESTS "Build the tests and benchmarks" ${standalone})
 option(PYVAL_WERROR "Treat warnings as errors" OFF)
 option(PYVAL_SANITIZE "Use the address and undefined-behaviour sanitizers" OFF)
@@ -64,7 +64,7 @@ if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64|amd64" AND NOT CMAKE_OSX_ARCHITE
   target_compile_definitions(engine PRIVATE PYVAL_X86)
 endif()
 
-if(PYVAL_PYTHON)
+if(PYVAL_PYTHON OR SKBUILD)
   set(PYBIND11_FINDPYTHON ON)
   find_package(pybind11 CONFIG REQUIRED)
   pybind11_add_module(_core NO_EXTRAS

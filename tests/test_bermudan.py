@@ -67,7 +67,7 @@ def test_a_geometric_put_is_a_put_on_one_asset():
             Method(learner=ExtraTreesRegressor(5, min_samples_leaf=4), samples=2048, paths=2048),
             0.03,
         ),
-        (Method(learner="kernel", samples=1024, paths=2048), 0.08),
+        (Method(learner="kernel", samples=2048, paths=4096), 0.08),
     ],
     ids=["premium", "whole value", "own estimator", "kernel"],
 )

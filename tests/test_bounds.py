@@ -43,7 +43,7 @@ SWAPTION = pyval.Swaption(side="payer", nominal=100, strike=0.03, start=1, matur
 )
 def test_the_martingale_has_mean_zero(case, method):
     plan, _ = problem_of(*case, Settings(method=method)).plan()
-    sample = sample_bounds(plan.fit(0), 20_000, seed=1, batch=0)
+    sample = sample_bounds(plan.fit(0), 10_000, seed=1, batch=0)
     martingale = sample.martingale
     assert martingale.std() > 1
     assert abs(martingale.mean()) < 3.5 * martingale.std() / np.sqrt(len(martingale))

@@ -53,6 +53,7 @@ def test_the_environment_overrides_the_instruction_set():
 
 
 @pytest.mark.parametrize("kind", ["one factor", "full", "singular", "for each point"])
+@pytest.mark.filterwarnings("ignore::RuntimeWarning:scipy")
 def test_expectations_under_any_covariance_match_scipy(kind):
     lower, upper, weights = random_bounds(8, 4, 2)
     rng = np.random.default_rng(3)

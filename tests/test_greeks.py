@@ -118,10 +118,12 @@ SURFACE = {"times": [1], "spots": [50, 150], "vols": [[0.3, 0.15]]}
     ids=["note", "surface", "cash dividend", "heston"],
 )
 def test_other_trades_and_models_match_repricing(trade, terms):
-    def price(**moved):
-        return pyval.price(trade, market(**terms | moved), bounds=False).price
+    method = pyval.Method(refinement=0)
 
-    result = pyval.price(trade, market(**terms), greeks=True)
+    def price(**moved):
+        return pyval.price(trade, market(**terms | moved), bounds=False, method=method).price
+
+    result = pyval.price(trade, market(**terms), greeks=True, method=method)
     up, middle, down = (price(spot=spot) for spot in (101, 100, 99))
     assert result.delta["A"] == pytest.approx((up - down) / 2, abs=0.002)
     assert result.gamma["A"] == pytest.approx(up - 2 * middle + down, rel=0.04)

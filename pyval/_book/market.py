@@ -79,9 +79,7 @@ class Asset(Spec):
     spot: Positive
     vol: Annotated[Curve, PlainValidator(spec.term_structure(spec.volatility))] | None = None
     dividend_yield: Rate = 0.0
-    dividends: Annotated[
-        Sequence[Dividend], GetPydanticSchema(lambda _, of: of(tuple[Dividend, ...]))
-    ] = ()
+    dividends: Annotated[Sequence[Dividend], _AS_TUPLE] = ()
     cev_beta: Annotated[float, PlainValidator(number(-2, 2))] | None = None
     local_vol: LocalVol | None = None
     heston: Heston | None = None

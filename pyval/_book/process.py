@@ -21,8 +21,9 @@ from pyval._files import PathLike
 from pyval._models.base import Model
 from pyval._risk.greeks import delta_and_gamma
 from pyval._threads import use_threads
-from pyval._valuation.fit import Fit, by_regime
+from pyval._valuation.fit import Fit, Stage, by_regime
 from pyval._valuation.paths import Visit, from_today, independent, stream, walk
+from pyval._valuation.schedule import Schedule
 from pyval._valuation.stopping import stopping_nodes
 
 _CHUNK = 32768
@@ -136,6 +137,13 @@ class FittedProcess:
         trade, market, fit, domain = process_file.read(path)
         return cls(trade, market, market._clock, fit, domain)
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Models and products hold closures, so another process builds its own.
+        if not self._fit.has_martingale:
+            raise TypeError("a regress-now fit cannot be sent to another process")
+        parts = self._fit.schedule.times, self._fit.stages, self._domain
+        return _rebuilt, (self.trade, self._market, self._clock, *parts)
+
     @property
     def _names(self) -> list[str]:
         if isinstance(self._market, Market):
@@ -175,3 +183,16 @@ class FittedProcess:
             )
         flags = np.broadcast_to(np.asarray(hit, dtype=bool), len(states)) | schedule.product.hit
         return years, states, self._fit.regimes_after(years, states, flags)
+
+
+def _rebuilt(
+    trade: Trade,
+    market: Market | Model,
+    clock: Clock,
+    times: list[float],
+    stages: dict[int, Stage],
+    domain: Array,
+) -> FittedProcess:
+    model = trade._model(market) if isinstance(market, Market) else market
+    schedule = Schedule(model, trade._product(model, clock), nodes=times)
+    return FittedProcess(trade, market, clock, Fit(schedule, stages), domain)

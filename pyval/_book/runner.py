@@ -3,6 +3,7 @@
 import hashlib
 import json
 import time
+import traceback
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
@@ -129,6 +130,9 @@ def on_team(threads: int | None, comm: Any, lead: Callable[[Team], Any]) -> Any:
                 outcome = None if peers is None else lead(Team(share, peers))
             except InputError as error:
                 outcome = error
+            except BaseException:  # the other ranks would wait for ever
+                traceback.print_exc()
+                comm.Abort(1)
         if isinstance(outcome := comm.bcast(outcome), InputError):
             raise outcome
         return outcome

@@ -55,6 +55,7 @@ def values_by_chunk(
     early: dict[int, Array] = {}
     due, far = 0, False
     job, threads = _Evaluator(process, time), team.threads or thread_count()
+    team.check_sendable(job)
     for index, answer in dispatch(job, until_error(), team.peers or [], threads):
         if isinstance(answer, InputError):
             errors.append(InputError(f"in the scenarios from {index * CHUNK + 1:,} on: {answer}"))

@@ -75,7 +75,7 @@ def delta_and_gamma(fit: Fit, time: float, states: Array, hit: bool) -> tuple[Ar
     if not fit.has_martingale:
         raise InputError("Greeks need regress-later; leave scheme at 'auto'")
     gradient, hessian = _going_on(fit, time, states, hit)
-    node = schedule.locate(time)
+    node, ends = schedule.locate(time), np.zeros(len(states), dtype=bool)
     if schedule.times[node] == time and (payout := schedule.events[node].payout):
         ends, _ = fit.stops(node, states, np.full(len(states), hit))
         if ends.any():
@@ -85,7 +85,9 @@ def delta_and_gamma(fit: Fit, time: float, states: Array, hit: bool) -> tuple[Ar
     hessian -= gradient[:, :, None] * np.eye(assets)
     prices, noise = schedule.model.prices(states), _NOISE * schedule.product.scale
     gradient, hessian = _cleaned(gradient, noise), _cleaned(hessian, 10 * noise)
-    return gradient / prices, hessian / prices[:, :, None] / prices[:, None, :]
+    delta = gradient / prices
+    delta[ends] = delta[ends].astype(np.float32)  # the differences hold no more digits
+    return delta, hessian / prices[:, :, None] / prices[:, None, :]
 
 
 def _cleaned(values: Array, noise: float) -> Array:
@@ -106,11 +108,16 @@ class Sensitivities:
     @property
     def vol_step(self) -> float:
         """As a share of the vol."""
-        return 0.01 if self._plan.grid_dims in (0, 1) else 0.04
+        return 0.01 if self._is_quiet else 0.04
 
     @property
     def rate_step(self) -> float:
-        return 1e-4 if self._plan.grid_dims in (0, 1) else 2e-3
+        return 1e-4 if self._is_quiet else 2e-3
+
+    @property
+    def _is_quiet(self) -> bool:
+        """Refits differ so little by chance that small bumps will do."""
+        return self._plan.grid_dims in (0, 1) and not self._plan.has_edges
 
     def delta_and_gamma(self) -> tuple[Array, Array]:
         schedule, fit = self.fit.schedule, self.fit

@@ -146,16 +146,16 @@ class Plan:
     @property
     def is_smooth(self) -> bool:
         """No jumps in the value, and steps that each spread over many cells."""
-        return self.schedule.last <= 60 and self.schedule.model.jumps and not self._has_edges
+        return self.schedule.last <= 60 and self.schedule.model.jumps and not self.has_edges
 
     @property
-    def _has_edges(self) -> bool:
+    def has_edges(self) -> bool:
         return any(e.barrier is not None or e.trigger is not None for e in self.schedule.events)
 
     @property
     def _jumps_are_ranked(self) -> bool:
         """A ranked fit holds a barrier exactly, which a coarse grid can only blur."""
-        if not (self._has_edges and self.schedule.model.jumps and self._proportional):
+        if not (self.has_edges and self.schedule.model.jumps and self._proportional):
             return False
         return len(whitening(self._whole_cov)) == self.dims and (
             one_factor_map(self._whole_cov) is not None
@@ -166,7 +166,7 @@ class Plan:
         """A payoff of a few linear combinations of log prices needs only their dimensions."""
         schedule = self.schedule
         payouts = [event.payout for event in schedule.events if event.payout is not None]
-        if self.dims == 1 or self._has_edges or not schedule.model.jumps:
+        if self.dims == 1 or self.has_edges or not schedule.model.jumps:
             return np.eye(self.dims)
         region = self._outlooks[schedule.last].region
         shocks = stream(0, "probes").standard_normal((512, self.dims))

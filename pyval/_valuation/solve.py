@@ -95,6 +95,8 @@ def solve_directly(problem: Problem, times: Sequence[float], dispersed: bool) ->
 
 def solve(problem: Problem, times: Sequence[float], dispersed: bool) -> Solution:
     plan, bias = problem.plan(times, dispersed)
+    if plan.schedule.expired:
+        return Solution(plan.fit(0), np.zeros(1, dtype=np.intp), None, True)
     method = problem.method
     effort = method.effort or 0
     top = effort if method.effort is not None else plan.top_effort
