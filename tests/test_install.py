@@ -31,6 +31,6 @@ def test_a_wheel_built_from_the_sdist_prices_its_own_example(tmp_path):
     assert {row["status"] for row in json.loads(printed)["trades"]} == {"ok"}
     # In the checkout's root, the sources shadow the installed package.
     assert (
-        python("-c", "import pyval; print(pyval.BoxSum([[0]], [[9]], [2]).mean())", cwd=ROOT)
+        python("-c", "import pyval; print(pyval.BoxSum([[0]], [[9]], [1])([[1]])[0])", cwd=ROOT)
         == "1.0\n"
     )

@@ -120,7 +120,7 @@ def explicit_cev_min_put(step, rho=0.5, rate=0.05):
                 + drift * (v[2:, 1:-1] - v[:-2, 1:-1]) / 2
             )
             cross = rho * a * a.T * (v[2:, 2:] + v[:-2, :-2] - v[2:, :-2] - v[:-2, 2:]) / 4
-            value = value + 0.25 / count * (own + own.T + cross - rate * value)
+            value = value + 0.25 / count * (own + own.T + (cross + cross.T) / 2 - rate * value)
         value = np.maximum(value, payoff) if date > 1 else value
     return value[round(100 / step), round(100 / step)]
 

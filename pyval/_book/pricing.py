@@ -138,7 +138,7 @@ def priced(
             "ci_high": upper.value + Z95 * upper.se,
         }
     if settings.greeks:
-        found |= _greeks(trade, market, Sensitivities(problem, solution.fit))
+        found |= _greeks(trade, market, Sensitivities(problem, solution.fit, solution.effort))
     result = Result(
         id=trade.id,
         status="ok" if solution.met else "wide",

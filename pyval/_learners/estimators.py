@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from pyval._arrays import Array
+from pyval._arrays import Array, Indices
 from pyval._boxes.box_sum import BoxSum
 from pyval._boxes.kernel_sum import KernelSum
 from pyval._errors import InputError
@@ -25,11 +25,11 @@ class Boosting:
     rate: float = 0.2
     bins: int = 256
 
-    def train(self, points: Array, values: Array) -> Any:
+    def train(self, points: Array, values: Array, counts: Indices | None = None) -> Any:
         import xgboost
 
-        threads = thread_count()
-        data = xgboost.QuantileDMatrix(points, values, max_bin=self.bins, nthread=1)
+        threads = thread_count() if len(points) > 4096 else 1
+        data = xgboost.QuantileDMatrix(points, values, weight=counts, max_bin=self.bins, nthread=1)
         settings = {
             "max_depth": self.depth,
             "eta": self.rate,

@@ -58,9 +58,14 @@ def ranked_table(
         return np.column_stack([a, b, middle[a] - middle[b], traits[who]])
 
     offset, scale = float(np.median(values)), float(values.std()) or 1.0
-    known = features(leader, np.searchsorted(cuts, first), np.searchsorted(cuts, second))
-    booster = Boosting(trees=40, rate=0.3).train(known, (values - offset) / scale)
     table = np.zeros((len(traits) if traits.size else 1, len(middle), len(middle)))
+    # Points in one cell are alike to the trees, so each cell is one weighted row.
+    places = leader % len(table), np.searchsorted(cuts, first), np.searchsorted(cuts, second)
+    cell = np.ravel_multi_index(places, table.shape)
+    counts, sums = np.bincount(cell), np.bincount(cell, (values - offset) / scale)
+    met = np.flatnonzero(counts)
+    known = features(*np.unravel_index(met, table.shape))
+    booster = Boosting(trees=40, rate=0.3).train(known, sums[met] / counts[met], counts[met])
     who, a, b = np.nonzero(np.broadcast_to(np.tri(len(middle)), table.shape))
     table[who, a, b] = offset + scale * booster.inplace_predict(features(who, a, b))
     diagonal = np.arange(len(middle))

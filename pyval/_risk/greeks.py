@@ -104,6 +104,7 @@ class Sensitivities:
 
     problem: Problem
     fit: Fit
+    effort: int
 
     @property
     def vol_step(self) -> float:
@@ -126,6 +127,8 @@ class Sensitivities:
         if schedule.last and len(whitening(self._first_cov())) < schedule.model.assets:
             plan = Plan(schedule, self.problem.method, self.problem.seed, dispersed=True)
             fit = plan.fit(self.problem.set_effort(plan))
+        elif self.effort < self._plan.rough_steps:
+            fit = self._plan.fit(self._plan.rough_steps)
         elif self._plan.grid_dims in (1, 2):
             fit = self._plan.fit(self.problem.set_effort(self._plan))
         hit = bool(fit.regimes_after(0.0, today, np.array([schedule.product.hit]))[0])

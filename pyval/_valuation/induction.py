@@ -58,6 +58,8 @@ def _target(
     event, land = schedule.proxies[node], schedule.step_to(node).land
     states = land(draws)
     refitted = [later for later in fit.ahead(node) if later not in inherits]
+    if inherits and not refitted and schedule.is_option and inherits[-1] == schedule.last:
+        return _premium(fit, node, inherits, states)[None]
     values, inherited = [], []
     for hit in schedule.regimes:
         inherited.append(fit.expect(inherits, event.time, states, hit))
@@ -81,3 +83,15 @@ def _target(
     if event.barrier is not None:
         values[0] = values[0] + (1 - share_above(event.barrier)) * (values[1] - values[0])
     return np.array(values) - np.array(inherited)
+
+
+def _premium(fit: Fit, node: int, inherits: tuple[int, ...], states: Array) -> Array:
+    """Each later node only adds to the value of waiting, so a state drops out once waiting wins."""
+    event, (hit,) = fit.schedule.events[node], fit.schedule.regimes
+    if event.payout is None or not event.optional:
+        return np.zeros(len(states))
+    premium = event.payout(states, hit) - fit.expect(inherits[-1:], event.time, states, hit)
+    for later in inherits[:-1]:
+        if len(rows := np.flatnonzero(premium > 0)):
+            premium[rows] -= fit.expect([later], event.time, states[rows], hit)
+    return np.maximum(premium, 0)

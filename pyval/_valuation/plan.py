@@ -51,14 +51,19 @@ class Plan:
         if self.grid_dims is not None:
             sizes = _CELLS[self.grid_dims]
             return max(0, sum(nodes * n**self.grid_dims <= _GRID_BUDGET for n in sizes) - 1)
-        if self.method._named() not in ("auto", "trees") or self.method.samples:
+        if not self._has_ladder:
             return 0
-        return sum(self._work * 2.6**effort <= 1200 for effort in (1, 2, 3))
+        return self.rough_steps + sum(self._work * 2.6**effort <= 1200 for effort in (1, 2, 3))
+
+    @cached_property
+    def rough_steps(self) -> int:
+        """A costly ensemble first tries a rough fit, good for today's price but not for more."""
+        return int(self.grid_dims is None and self._has_ladder and self._work > 120)
 
     def first_paths(self, effort: int) -> int:
         if self.grid_dims is not None:
             return 4096 << (effort if self.grid_dims < 2 else 1 + effort // 2)
-        return 8192 << (effort // 2)
+        return int(8192 * 2 ** ((effort - self.rough_steps) // 2))
 
     @property
     def most_paths(self) -> int:
@@ -76,7 +81,8 @@ class Plan:
         schedule, method = self.schedule, self.method
         if not schedule.last:
             return Fit(schedule, {})
-        samples = method.samples or (16384 << effort)
+        effort -= self.rough_steps
+        samples = method.samples or (16384 << effort if effort >= 0 else 4096)
         if method.scheme in ("regress-now", "longstaff-schwartz"):
             trees = Boosting(60, 4, 0.1) if method._named() in ("auto", "trees") else None
             regressor = (
@@ -100,6 +106,12 @@ class Plan:
         return induct(schedule, found, learner, window, self.seed)
 
     @property
+    def _has_ladder(self) -> bool:
+        method = self.method
+        later = method.scheme not in ("regress-now", "longstaff-schwartz")
+        return later and method._named() in ("auto", "trees") and not method.samples
+
+    @property
     def _work(self) -> float:
         correlated = not all(outlook.diagonal for outlook in self._outlooks.values())
         nodes = self.schedule.last * len(self.schedule.regimes)
@@ -117,7 +129,9 @@ class Plan:
         if self.method._named() == "kernel":
             return KernelRidge(centres=500)
         if self.method._named():
-            return Boosting(trees=(80, 130, 200, 300)[min(effort, 3)], depth=6 + effort // 2)
+            return Boosting(
+                trees=(50, 80, 130, 200, 300)[min(effort, 3) + 1], depth=6 + effort // 2
+            )
         return regressor_of(self.method.learner)
 
     def _grid_dims(self) -> int | None:

@@ -68,6 +68,8 @@ class Schedule:
         self.last = len(self.times) - 1
         barriers = any(event.barrier is not None for event in self.events)
         self.regimes = (False, True) if barriers else (product.hit,)
+        plain = not any(event.cash or event.trigger is not None for event in self.events)
+        self.is_option = product.side > 0 and plain and not barriers
         self._steps: dict[tuple[float, float], Step] = {}
         self.proxies = self._proxies()
 

@@ -35,6 +35,7 @@ class Solution:
     """A bound is None where the method gives none; `met` says that the tolerance was reached."""
 
     fit: Fit
+    effort: int
     stopped: Indices
     step_bias: float | None
     met: bool
@@ -76,7 +77,7 @@ class Problem:
         """The effort when no bounds steer it: one step more for each quarter of the tolerance."""
         if self.method.effort is not None:
             return self.method.effort
-        start = {0: 0, 1: 3, 2: 2, 3: 2, None: 1}[plan.grid_dims]
+        start = {0: 0, 1: 3, 2: 2, 3: 2, None: 1}[plan.grid_dims] + plan.rough_steps
         more = math.ceil(math.log(DEFAULT_TOLERANCE / self.tolerance, 4) - 1e-9)
         if plan.grid_dims == 1:
             more = max(more - 5, 0)  # the first size is already good to about 1e-6
@@ -87,18 +88,20 @@ class Problem:
 
 def solve_directly(problem: Problem, times: Sequence[float], dispersed: bool) -> Solution:
     plan, bias = problem.plan(times, dispersed)
-    fit, count = plan.fit(problem.set_effort(plan, today_only=True)), 2048
+    effort = problem.set_effort(plan, today_only=True)
+    fit, count = plan.fit(effort), 2048
     draw = independent(stream(problem.seed, "endings"))
     stopped = stopping_nodes(fit, walk(fit.schedule, from_today(fit.schedule, count), draw), count)
-    return Solution(fit, stopped, bias, abs(bias or 0) <= problem.wanted_width(fit.direct))
+    return Solution(fit, effort, stopped, bias, abs(bias or 0) <= problem.wanted_width(fit.direct))
 
 
 def solve(problem: Problem, times: Sequence[float], dispersed: bool) -> Solution:
     plan, bias = problem.plan(times, dispersed)
     if plan.schedule.expired:
-        return Solution(plan.fit(0), np.zeros(1, dtype=np.intp), None, True)
+        return Solution(plan.fit(0), 0, np.zeros(1, dtype=np.intp), None, True)
     method = problem.method
-    effort = method.effort or 0
+    # Values at later `times` need more than a rough fit.
+    effort = plan.rough_steps * bool(times) if method.effort is None else method.effort
     top = effort if method.effort is not None else plan.top_effort
     while True:
         fit = plan.fit(effort)
@@ -111,7 +114,7 @@ def solve(problem: Problem, times: Sequence[float], dispersed: bool) -> Solution
             lower, upper = _bounds(fit, samples)
             stopped = np.concatenate([sample.stopped for sample in samples])
             if lower is None or upper is None:
-                return Solution(fit, stopped, bias, False, lower, upper)
+                return Solution(fit, effort, stopped, bias, False, lower, upper)
             wanted = problem.wanted_width((lower.value + upper.value) / 2)
             gap, noise = upper.value - lower.value, Z95 * (lower.se + upper.se)
             met = gap + noise <= wanted
@@ -124,7 +127,9 @@ def solve(problem: Problem, times: Sequence[float], dispersed: bool) -> Solution
                 break
             paths = min(affordable, 2048 * math.ceil(1.15 * min(needed, affordable) / 2048))
         if met or effort >= top:
-            return Solution(fit, stopped, bias, met and abs(bias or 0) <= wanted, lower, upper)
+            return Solution(
+                fit, effort, stopped, bias, met and abs(bias or 0) <= wanted, lower, upper
+            )
         # A step of effort about halves the width, or better.
         effort = min(top, effort + max(1, int(math.log((gap + noise) / wanted, 2.5))))
 
