@@ -64,7 +64,7 @@ def tables(runs: Runs, out: Path) -> Tables:
     )
     yield "Books", rows
 
-    write_book(book, {1: 600, 2: 60, 3: 20, 4: 2})
+    write_book(book, {1: 1000, 2: 100, 3: 30, 4: 4})
     times = {}
     for ranks in (1, 2):
         job = [SCRIPTS / "mpiexec", "-n", ranks, _PYVAL, "price", book, "--threads", 1]
@@ -74,4 +74,4 @@ def tables(runs: Runs, out: Path) -> Tables:
         "2 ranks": duration(times[2]),
         "faster": f"{times[1] / times[2]:.2f} times",
     }
-    yield "MPI", [{"work": "682 Bermudans on one to four assets", **found}]
+    yield "MPI", [{"work": "1,134 Bermudans on one to four assets", **found}]

@@ -131,6 +131,19 @@ def _races(runs: Runs) -> list[dict[str, Any]]:
     ]
 
 
+def _learners(runs: Runs) -> list[dict[str, Any]]:
+    """What the grid and the ranked tables gain over trees on whitened axes."""
+    rows = []
+    for assets in (1, 2, 3, 5, 20):
+        row = {"assets": str(assets)}
+        trees = pyval.Method(learner="trees", axes="symmetric", samples=16_384, paths=8192)
+        for name, method in (("default", None), ("trees alone", trees)):
+            seconds, (low, high) = runs.seconds(partial(_interval, assets, method=method))
+            row[name] = f"{high - low:.2g} in {duration(seconds)}"
+        rows.append(row)
+    return rows
+
+
 def _plot_widths(runs: Runs, path: Path) -> None:
     figure = Figure((9, 3.6), layout="constrained")
     for ax, assets in zip(figure.subplots(1, 2), (5, 20), strict=True):
@@ -169,4 +182,5 @@ def tables(runs: Runs, out: Path) -> Tables:
     }
     yield "QuantLib's least squares", [found]
     yield "At a given relative error", _races(runs)
+    yield "Width of the max-call's interval, by learner", _learners(Runs(min(runs.count, 3)))
     _plot_widths(Runs(min(runs.count, 3)), out / "width-against-time.png")

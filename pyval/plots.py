@@ -64,6 +64,9 @@ def _errors(ax: _Axes, x: _ArrayLike, errors: _Mapping[str, _ArrayLike]) -> _Axe
     for label, values in errors.items():
         ax.plot(x, 100 * _finite(values, label, (_np.size(x),)), "o-", markersize=4, label=label)
     ax.set_yscale("log")
+    low, high = ax.get_ylim()
+    ax.yaxis.set_major_formatter("{x:g}")
+    ax.yaxis.set_minor_formatter("{x:g}" if high < 10 * low else "")
     return _legend(ax)
 
 
@@ -146,8 +149,9 @@ def exercise_boundary(process: _FittedProcess, *, ax: _Axes | None = None) -> _A
             runs = _np.flatnonzero(_np.diff(ends, prepend=False, append=False)).reshape(-1, 2)
             width = min(6, 150 / len(times))
             ax.vlines([time] * len(runs), axis[runs[:, 0]], axis[runs[:, 1] - 1], linewidth=width)
-        ax.set_ylim(axis[0], axis[-1])
-        ax.legend([_Line([], [], linewidth=5)], ["ends here"], fontsize="small")
+        ax.set(xlim=(0, process.dates[-1]), ylim=(axis[0], axis[-1]))
+        drawn = any(bars.get_paths() for bars in ax.collections)
+        ax.set_title("Ends early on the bars" if drawn else "Never ends early here", size="medium")
         return ax
     ax, lines = _axes(ax, *names), {}
     for index, time in enumerate(sorted({times[0], times[len(times) // 2], times[-1]})):

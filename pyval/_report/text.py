@@ -31,7 +31,10 @@ def table(rows: Rows, style: str = "simple") -> str:
     from tabulate import tabulate
 
     keys = [key for key in rows[0] if any(row[key] is not None for row in rows)]
-    sides = ["left" if any(isinstance(r[key], str) for r in rows) else "right" for key in keys]
+    sides = [
+        "left" if key != "seconds" and any(isinstance(r[key], str) for r in rows) else "right"
+        for key in keys
+    ]
     cells = [[shown(row[key]) for key in keys] for row in rows]
     heads = [printable(key) for key in keys]
     return str(tabulate(cells, heads, style, colalign=sides, disable_numparse=True)) + "\n"
@@ -69,7 +72,7 @@ def headline_rows(results: Results, greeks: bool) -> list[dict[str, Any]]:
         for name in ("delta", "gamma", "vega") if greeks else ():
             pairs = (getattr(result, name) or {}).items()
             row[name] = ", ".join(f"{asset} {value:.5g}" for asset, value in pairs) or None
-        row |= {"rho": result.rho, "seconds": result.seconds}
+        row |= {"rho": result.rho, "seconds": f"{result.seconds:.2f}"}
     return rows
 
 
