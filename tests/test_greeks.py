@@ -130,6 +130,17 @@ def test_other_trades_and_models_match_repricing(trade, terms):
     assert result.rho == pytest.approx(slope(lambda x: price(rate=x), 0.05, 0.002), rel=0.01)
 
 
+def test_an_asset_with_no_vol_has_a_delta():
+    assets = [
+        pyval.Asset(name="A", spot=100, vol=0.2, dividends=[{"time": 0.4, "amount": 0.001}]),
+        pyval.Asset(name="B", spot=100, vol=0),
+    ]
+    trade = pyval.European(payoff="basket-call", strike=0, maturity=1, weights=[1, -1])
+    result = pyval.price(trade, pyval.Market(rate=0.05, assets=assets), greeks=True)
+    assert result.delta == pytest.approx({"A": norm.cdf(0.1), "B": -norm.cdf(-0.1)}, abs=0.002)
+    assert result.gamma["B"] == pytest.approx(norm.pdf(0.1) / 20, rel=0.05)
+
+
 def test_a_swaption_has_vega_and_rho_but_no_delta():
     def priced(rate=0.03, vol=0.01):
         trade = pyval.Swaption(

@@ -53,7 +53,8 @@ from mpi4py import MPI
 book = pyval.load_book("book.json")
 process, spots = pyval.fit(book.trades[0], book.market), np.linspace(80, 120, 99_999)[:, None]
 assert (pyval.evaluate(process, 0.5, spots, comm=MPI.COMM_WORLD) == process.value(0.5, spots)).all()
-assert pyval.price_book(book, comm=MPI.COMM_WORLD)[2].price == pyval.price(book.trades[2], book.market).price
+results = pyval.price_book(book, comm=MPI.COMM_WORLD)
+assert results[2].price == pyval.price(book.trades[2], book.market).price
 print("same", end="")
 """
     write_book(tmp_path / "book.json", MIXED[:4])

@@ -90,9 +90,10 @@ def test_a_surface_matches_quantlib():
 
 
 @pytest.mark.parametrize(
-    ("terms", "dates"), [((0.05, 3, 0.06, 0.4, -0.5), (3, 6, 9, 12)), ((0.04, 1, 0.04, 0.7, -0.7), (12,))],
+    ("terms", "dates"),
+    [((0.05, 3, 0.06, 0.4, -0.5), (3, 6, 9, 12)), ((0.04, 1, 0.04, 0.7, -0.7), (12,))],
     ids=["bermudan", "feller fails"],
-)  # fmt: skip
+)
 def test_heston_matches_quantlib(terms, dates):
     model = ql.HestonModel(ql.HestonProcess(curve(0.05), curve(0), SPOT, *terms))
     engine = (

@@ -66,12 +66,36 @@ def test_opposite_trades_net_only_within_a_netting_set():
         (bermudan(), market(), 0.01),
         (bermudan(), market(cev_beta=0.5, dividends=[{"time": 0.4, "amount": 2}]), 0.01),
         (bermudan("min-put"), market(4, correlation=0.4), 0.01),
-        (bermudan(maturity=0.5), market(heston={"v0": 0.04, "kappa": 3, "theta": 0.04, "xi": 0.2, "rho": -0.5}), 0.015),
-        (pyval.Brc(nominal=100, strike=1, barrier=0.8, coupon=0.1, maturity=1, coupons=4, observations=12, callable=True, autocall=1.1), market(2, correlation=0.5), 0.002),
-        (pyval.Swaption(side="payer", nominal=100, strike=0.03, start=1, maturity=6, frequency=2), RATES, 0.025),
+        (
+            bermudan(maturity=0.5),
+            market(heston={"v0": 0.04, "kappa": 3, "theta": 0.04, "xi": 0.2, "rho": -0.5}),
+            0.015,
+        ),
+        (
+            pyval.Brc(
+                nominal=100,
+                strike=1,
+                barrier=0.8,
+                coupon=0.1,
+                maturity=1,
+                coupons=4,
+                observations=12,
+                callable=True,
+                autocall=1.1,
+            ),
+            market(2, correlation=0.5),
+            0.002,
+        ),
+        (
+            pyval.Swaption(
+                side="payer", nominal=100, strike=0.03, start=1, maturity=6, frequency=2
+            ),
+            RATES,
+            0.025,
+        ),
     ],
     ids=["put", "cev", "four assets", "heston", "note", "swaption"],
-)  # fmt: skip
+)
 def test_value_outstanding_plus_cash_has_a_constant_mean(trade, flat, slack):
     result = pyval.risk(Book([trade], flat), 0.3, scenarios=60_000)
     np.testing.assert_allclose(

@@ -11,13 +11,15 @@ import pyval
 from pyval import InputError
 from pyval._book.scenario_file import read_scenarios
 
-CLEAN = """id,type,payoff,underlyings,strike,maturity,exercises,quantity,nominal,barrier,coupon,coupons,observations,callable
+CLEAN = """id,type,payoff,underlyings,strike,maturity,exercises,quantity,\
+nominal,barrier,coupon,coupons,observations,callable
 Zürich,bermudan,min-put,A|B,1250.5,2027-04-03,4,-12000,,,,,,
 note,brc,,A,1,2028-01-25,,1,1000000,0.65,0.051,4,12,true
 """
 MESSY = """Trades of the desk;;;
 ;;;
- ID ;Type;Pay Off;UNDERLYINGS;Strike;Maturity;Exercises;Quantity;Nominal;Barrier;Coupon;Coupons;Observations;Callable
+ ID ;Type;Pay Off;UNDERLYINGS;Strike;Maturity;Exercises;Quantity;\
+Nominal;Barrier;Coupon;Coupons;Observations;Callable
 
 Zürich; Bermudan ;Min Put;A | B;1.250,5;03.04.2027;4;-12.000;;;;;;
 ;;;;;;;;;;;;;
@@ -76,6 +78,16 @@ def test_an_ambiguous_cell_names_itself_and_the_option(tmp_path):
 def test_extra_columns_are_named_in_a_warning(tmp_path):
     with pytest.warns(pyval.PyvalWarning, match="'Trader'.*'quantiy' .did you mean 'quantity'"):
         load(tmp_path, "id,type,payoff,strike,maturity,Trader,quantiy\np,european,put,1,1,me,2\n")
+
+
+def test_another_code_page_is_not_guessed_silently(tmp_path):
+    with pytest.warns(pyval.PyvalWarning, match="read as Windows-1252"):
+        load(tmp_path, CLEAN.replace("Zürich", "Цюрих"), "cp1251")
+
+
+@pytest.mark.parametrize("spelling", ["12000-", "(12000)", "\u221212 000", '"-12,000"'])
+def test_negative_numbers(tmp_path, spelling):
+    assert load(tmp_path, CLEAN.replace("-12000", spelling)) == load(tmp_path, CLEAN)
 
 
 def test_a_workbook_gives_the_same_trades(tmp_path):

@@ -1,7 +1,6 @@
 #include "pyval/boxes.hpp"
 
 #include <bit>
-#include <cstring>
 #include <fstream>
 #include <iterator>
 #include <stdexcept>
@@ -21,7 +20,7 @@ std::uint32_t crc32(std::string_view bytes) {
 template <class T> std::vector<T> take(std::string_view& bytes, std::uint64_t count) {
   if (count > bytes.size() / sizeof(T)) throw std::invalid_argument("the file is cut short");
   std::vector<T> values(count);
-  if (count > 0) std::memcpy(values.data(), bytes.data(), count * sizeof(T));
+  if (count > 0) bytes.copy(reinterpret_cast<char*>(values.data()), count * sizeof(T));
   bytes.remove_prefix(count * sizeof(T));
   return values;
 }

@@ -162,8 +162,8 @@ private:
     const Marginal& marginal = *scratch.marginal;
     const size_t count = task.last - task.first;
     const size_t size = marginal.size();
-    scratch.low.assign(count * size, -INFINITY);
-    scratch.high.assign(count * size, INFINITY);
+    scratch.low.assign(count * size, -HUGE_VAL);
+    scratch.high.assign(count * size, HUGE_VAL);
     scratch.values.assign(count, 1.0);
     scratch.possible.resize(count);
     const auto for_pairs = [&](const auto& visit) {

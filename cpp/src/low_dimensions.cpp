@@ -85,7 +85,8 @@ std::vector<PlackettNode> plackett_nodes(Real own, Real cross, Real fixed) {
 std::vector<SeriesTerm> mehler_terms(double rho) {
   constexpr double kSquare = kSeriesScale * kSeriesScale;
   std::vector<SeriesTerm> terms{{rho, 0}};
-  for (double bound = std::abs(rho); bound > 2e-15; bound *= std::abs(rho)) {
+  const double needed = std::log(2e-15) / std::log(std::max(std::abs(rho), 1e-16));
+  while (static_cast<double>(terms.size()) < needed) {
     const auto n = static_cast<double>(terms.size());
     terms.push_back({terms.back().weight * (rho * kSquare / (n + 1)), n / kSquare});
   }

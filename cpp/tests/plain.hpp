@@ -167,7 +167,7 @@ inline Vector grid_sum(const pyval::Grid& grid, Values mean, double sd, int thre
   return for_points(mean.size() / dims, threads, [&](size_t point) {
     Vector sums(grid.nodes.begin(), grid.nodes.end());
     for (size_t axis = dims; axis-- > 0;) {
-      const size_t count = grid.shape[axis];
+      const size_t count = std::max<size_t>(grid.shape[axis], 1);
       Vector calls;
       for (size_t i = 0; i < count; ++i) {
         const double z = (mean[point * dims + axis] - static_cast<double>(i)) / sd;

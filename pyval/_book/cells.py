@@ -27,6 +27,8 @@ def number_readings(text: str) -> dict[str, float]:
     body = _GROUPING.sub("", text.strip()).replace("\u2212", "-")
     if body.startswith("(") and body.endswith(")"):
         body = "-" + body[1:-1]
+    elif body.endswith("-"):  # as accounting systems export it
+        body = "-" + body[:-1]
     shift = -2 if body.endswith("%") else 0
     body = body.removesuffix("%").strip()
     return {

@@ -2,12 +2,14 @@
 
 import codecs
 import json
+import re
 import tomllib
+import warnings
 from collections import Counter
 from pathlib import Path
 from typing import Any
 
-from pyval._errors import InputError
+from pyval._errors import InputError, PyvalWarning
 from pyval._files import read_bytes
 
 MAX_BYTES = 256 << 20
@@ -41,6 +43,10 @@ def read_text(path: Path) -> str:
             continue
         if not text.strip():
             raise InputError(f"{path}: is empty; `pyval example` writes files to start from")
+        # Western words rarely have several accented letters in a row; other scripts always do.
+        if encoding == "cp1252" and (odd := re.search(r"[^\0-\x7f]{3,}|Ã[^\0-\x7f]", text)):
+            message = f"{path}: is read as Windows-1252; if {odd[0][:20]!r} is wrong, save as UTF-8"
+            warnings.warn(message, PyvalWarning, stacklevel=2)
         if "\0" not in text:
             return text.replace("\r\n", "\n").replace("\r", "\n")
     raise InputError(f"{path}: is not text in UTF-8, UTF-16 or Windows-1252; save it as UTF-8")

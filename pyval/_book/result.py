@@ -1,6 +1,6 @@
 """The result of pricing one trade."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from html import escape
 from typing import Any, Self
@@ -10,7 +10,7 @@ from pyval._errors import InputError
 GREEKS = ("delta", "gamma", "vega", "rho")
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, slots=True)
 class Result:
     """Prices are for one unit, and `value` is quantity times price. What does not apply is None.
 
@@ -74,7 +74,7 @@ class Results(tuple[Result, ...]):
         """A pandas frame with a row for each trade, and a column for each Greek and asset."""
         return data_frame(self._rows())
 
-    def _rows(self, greeks: bool | None = None) -> list[dict[str, Any]]:
+    def _rows(self, greeks: bool | None = None) -> Iterator[dict[str, Any]]:
         if greeks is None:
             greeks = any(result.rho is not None for result in self)
         plain = [f.name for f in fields(Result) if f.name not in (*GREEKS, "cross_gamma")]
@@ -83,12 +83,12 @@ class Results(tuple[Result, ...]):
             for greek in GREEKS[:3]
             for name in dict.fromkeys(n for result in self for n in getattr(result, greek) or ())
         ]
-        return [
+        return (
             {key: getattr(result, key) for key in plain}
             | {f"{g}_{name}": (getattr(result, g) or {}).get(name) for g, name in keyed}
             | ({"rho": result.rho} if greeks else {})
             for result in self
-        ]
+        )
 
     def _repr_html_(self) -> str:
         return html_table(

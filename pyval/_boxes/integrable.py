@@ -94,7 +94,8 @@ class Frame:
         cov = self.matrix @ law.cov @ self.matrix.T
         if cov.ndim == 2 and len(cov) > 1:
             # Rounding leaves traces in directions that have no variance.
-            live = np.diag(cov) > 1e-13 * (self.matrix**2 @ np.diag(law.cov))
+            size = np.maximum(self.matrix**2 @ np.diag(law.cov), np.diag(cov).max())
+            live = np.diag(cov) > 1e-13 * size
             cov = cov * np.outer(live, live)
         return Normal(self(law.mean), cov, rounding=1e-7)
 

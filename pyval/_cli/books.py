@@ -3,7 +3,7 @@
 import hashlib
 import shlex
 import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from types import SimpleNamespace as Options
 
@@ -46,12 +46,12 @@ def _checked_outputs(options: Options, endings: Mapping[str, str], *more: Path) 
     return form or ""
 
 
-def _deliver(options: Options, file_form: str, written: Callable[[str], str]) -> None:
+def _deliver(options: Options, file_form: str, written: Callable[[str], Iterable[str]]) -> None:
     if options.out:
         with replacing(options.out) as stream:
-            stream.write(written(file_form).encode(errors="backslashreplace"))
+            stream.writelines(part.encode(errors="backslashreplace") for part in written(file_form))
     if options.form or not options.out:
-        sys.stdout.write(written(options.form or "table"))
+        sys.stdout.writelines(written(options.form or "table"))
         sys.stdout.flush()
 
 
@@ -125,7 +125,7 @@ def risk(job: Job, options: Options) -> int:
     book = book_of(options)
     with progress_bar("Valuing") as progress:
         result = run_risk(book, request, settings, job.team, progress)
-    _deliver(options, form, lambda wanted: text.risk(result, wanted))
+    _deliver(options, form, lambda wanted: [text.risk(result, wanted)])
     if options.report:
         _report(options, book, result.trades, result)
     status = _status(result.trades)

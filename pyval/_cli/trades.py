@@ -43,7 +43,7 @@ def compare(job: Job, options: Options) -> int:
     if options.form == "json":
         sys.stdout.write(text.as_json({"methods": rows}))
     else:
-        sys.stdout.write(text.as_csv(rows) if options.form == "csv" else text.table(rows))
+        sys.stdout.writelines(text.csv_lines(rows) if options.form == "csv" else [text.table(rows)])
     return 0
 
 

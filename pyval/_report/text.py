@@ -4,7 +4,7 @@ import csv
 import io
 import json
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 from pyval._book.result import Results
@@ -56,12 +56,11 @@ def _inert(value: Any) -> Any:
     return value
 
 
-def as_csv(rows: Rows) -> str:
-    stream = io.StringIO()
-    writer = csv.writer(stream)
-    writer.writerow(rows[0])
-    writer.writerows(map(_inert, row.values()) for row in rows)
-    return stream.getvalue()
+def csv_lines(rows: Iterable[Mapping[str, Any]]) -> Iterator[str]:
+    for index, row in enumerate(rows):
+        stream = io.StringIO()
+        csv.writer(stream).writerows([*[row.keys()] * (not index), map(_inert, row.values())])
+        yield stream.getvalue()
 
 
 def headline_rows(results: Results, greeks: bool) -> list[dict[str, Any]]:
@@ -76,15 +75,20 @@ def headline_rows(results: Results, greeks: bool) -> list[dict[str, Any]]:
     return rows
 
 
-def prices(results: Results, form: str, greeks: bool) -> str:
+def prices(results: Results, form: str, greeks: bool) -> Iterator[str]:
+    """In pieces, so that a large book's text is never held whole."""
     if form == "json":
-        return as_json({"trades": [result._as_json(greeks) for result in results]})
-    if form == "csv":
-        return as_csv(results._rows(greeks))
-    failed = sum(result.status == "failed" for result in results)
-    total = f"Total value: {shown(math.fsum(result.value or 0.0 for result in results))}"
-    missing = f" (INCOMPLETE: without {failed:,} of {len(results):,} trades)" if failed else ""
-    return f"{table(headline_rows(results, greeks))}\n{total}{missing}\n"
+        yield '{"trades": ['
+        for index, result in enumerate(results):
+            yield "," * bool(index) + "\n" + json.dumps(result._as_json(greeks), allow_nan=False)
+        yield "\n]}\n"
+    elif form == "csv":
+        yield from csv_lines(results._rows(greeks))
+    else:
+        failed = sum(result.status == "failed" for result in results)
+        total = f"Total value: {shown(math.fsum(result.value or 0.0 for result in results))}"
+        missing = f" (INCOMPLETE: without {failed:,} of {len(results):,} trades)" if failed else ""
+        yield f"{table(headline_rows(results, greeks))}\n{total}{missing}\n"
 
 
 def risk(result: RiskResult, form: str) -> str:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -19,12 +19,15 @@ from pyval._valuation.solve import Problem
 from pyval._valuation.stopping import cash_until, stopping_nodes
 
 _STEP = 1e-4  # in log price, for payouts and mean maps, which are known exactly
+_WIDE_STEP = 0.01  # for tables and unsmoothed fits, where it must span several cells
 _NOISE = 1e-7  # of the product's scale: below this a derivative is the fit's own error
 
 
-def _differences(function: Vectorised, states: Array, assets: int) -> tuple[Array, Array]:
+def _differences(
+    function: Vectorised, states: Array, assets: int, step: float = _STEP
+) -> tuple[Array, Array]:
     """The gradient and Hessian in the first coordinates, on the result's last axes."""
-    moves = _STEP * np.eye(assets, states.shape[1])
+    moves = step * np.eye(assets, states.shape[1])
     gradient = np.stack([function(states + m) - function(states - m) for m in moves], axis=-1)
     hessian = np.empty((*gradient.shape, assets))
     for i, j in zip(*np.triu_indices(assets), strict=True):
@@ -32,7 +35,7 @@ def _differences(function: Vectorised, states: Array, assets: int) -> tuple[Arra
         bend = function(states + both) + function(states - both)
         bend -= function(states + against) + function(states - against)
         hessian[..., i, j] = hessian[..., j, i] = bend
-    return gradient / (2 * _STEP), hessian / (4 * _STEP**2)
+    return gradient / (2 * step), hessian / (4 * step**2)
 
 
 def _going_on(fit: Fit, time: float, states: Array, hit: bool) -> tuple[Array, Array]:
@@ -63,10 +66,17 @@ def _cov_is_fixed(law: Callable[[Array], Normal], states: Array, assets: int) ->
 def _mean_derivatives(
     law: Callable[[Array], Normal], states: Array, assets: int
 ) -> tuple[Array, Array]:
-    # A mean map may be a table, so its differences must span several entries.
-    wide = 100
-    slope, bend = _differences(lambda z: law(states + wide * (z - states)).mean, states, assets)
-    return slope / wide, bend / wide**2
+    return _differences(lambda z: law(z).mean, states, assets, _WIDE_STEP)
+
+
+def _is_lopsided(fit: Fit) -> bool:
+    """Some direction barely moves while others do, so no expectation smooths the fit along it."""
+    schedule, assets = fit.schedule, fit.schedule.model.assets
+    if assets < 2 or not schedule.last:
+        return False
+    cov = schedule.step_to(1).law(schedule.model.start[None]).cov
+    variances = np.linalg.eigvalsh(cov.reshape(cov.shape[-2:])[:assets, :assets])
+    return bool(variances[-1] > 1e-6 and variances[0] < 4e-4 * variances[-1])
 
 
 def delta_and_gamma(fit: Fit, time: float, states: Array, hit: bool) -> tuple[Array, Array]:
@@ -74,8 +84,12 @@ def delta_and_gamma(fit: Fit, time: float, states: Array, hit: bool) -> tuple[Ar
     schedule, assets = fit.schedule, fit.schedule.model.assets
     if not fit.has_martingale:
         raise InputError("Greeks need regress-later; leave scheme at 'auto'")
-    gradient, hessian = _going_on(fit, time, states, hit)
     node, ends = schedule.locate(time), np.zeros(len(states), dtype=bool)
+    if _is_lopsided(fit):
+        going_on = partial(fit.continuation, node, hit=hit, time=time, exact=True)
+        gradient, hessian = _differences(going_on, states, assets, _WIDE_STEP)
+    else:
+        gradient, hessian = _going_on(fit, time, states, hit)
     if schedule.times[node] == time and (payout := schedule.events[node].payout):
         ends, _ = fit.stops(node, states, np.full(len(states), hit))
         if ends.any():
@@ -124,7 +138,8 @@ class Sensitivities:
         schedule, fit = self.fit.schedule, self.fit
         today = schedule.model.start[None]
         # A fit knows only the directions in which the state moves, unless it is dispersed.
-        if schedule.last and len(whitening(self._first_cov())) < schedule.model.assets:
+        still = schedule.last and len(whitening(self._first_cov())) < schedule.model.assets
+        if still or _is_lopsided(fit):
             plan = Plan(schedule, self.problem.method, self.problem.seed, dispersed=True)
             fit = plan.fit(self.problem.set_effort(plan))
         elif self.effort < self._plan.rough_steps:

@@ -87,7 +87,7 @@ def _target(
 
 def _premium(fit: Fit, node: int, inherits: tuple[int, ...], states: Array) -> Array:
     """Each later node only adds to the value of waiting, so a state drops out once waiting wins."""
-    event, (hit,) = fit.schedule.events[node], fit.schedule.regimes
+    event, hit = fit.schedule.events[node], fit.schedule.product.hit
     if event.payout is None or not event.optional:
         return np.zeros(len(states))
     premium = event.payout(states, hit) - fit.expect(inherits[-1:], event.time, states, hit)

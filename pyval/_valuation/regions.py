@@ -37,7 +37,10 @@ def dispersion(schedule: Schedule, share: float) -> Array:
     least = np.where(np.arange(dims) < model.assets, 0.1 if dims == 1 else 0.02, 0.002)
     if dims == 1:
         return np.asarray(np.maximum(cov, least**2))
-    return cov if len(whitening(cov)) == dims else cov + np.diag(least**2)
+    lively = (
+        len(whitening(cov)) == dims and np.linalg.eigvalsh(cov)[0] > 4e-4 * cov.diagonal().max()
+    )
+    return cov if lively else cov + np.diag(least**2)
 
 
 def outlooks(schedule: Schedule, spread: Array, paths: int, seed: int) -> dict[int, Outlook]:

@@ -71,7 +71,8 @@ inline void mehler(const SeriesTerm* terms, size_t term_count, const double* low
         limits[2 * j + 1][i] = high[2 * box + j];
       }
     }
-    Vec x[4] = {load(limits[0]), max(load(limits[0]), load(limits[1])), load(limits[2]), max(load(limits[2]), load(limits[3]))};
+    Vec x[4] = {load(limits[0]), max(load(limits[0]), load(limits[1])), load(limits[2]),
+                max(load(limits[2]), load(limits[3]))};
     Vec cdf[4];
     Vec now[4]; // a Hermite polynomial times the density, over a power of kSeriesScale
     Vec before[4] = {};
