@@ -19,7 +19,7 @@ test-python: .venv/.tools
 
 test-cpp: engine
 	$(BIN)/ctest --test-dir build/release --output-on-failure
-	$(CMAKE) -B build/sanitized -DPYVAL_SANITIZE=ON -DCMAKE_BUILD_TYPE=Debug -DCMAKE_CXX_FLAGS=-O1
+	$(CMAKE) -B build/sanitized -DPYVAL_SANITIZE=ON -DCMAKE_BUILD_TYPE=None -DCMAKE_CXX_FLAGS="-O1 -g1"
 	$(BIN)/cmake --build build/sanitized --target box_sum_test genz_test tables_test
 	$(BIN)/ctest --test-dir build/sanitized --output-on-failure -E benchmark -j 2
 
@@ -27,11 +27,13 @@ lint: .venv/.tools
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/clang-format --dry-run --Werror $(CPP)
+	@echo clang-format
+	@$(BIN)/clang-format --dry-run --Werror $(CPP)
 	$(CMAKE) -B build/tidy -DPYVAL_PYTHON=ON -DCMAKE_EXPORT_COMPILE_COMMANDS=ON \
 		-DCMAKE_DISABLE_FIND_PACKAGE_OpenMP=ON -DPython_EXECUTABLE=$(BIN)/python \
 		-Dpybind11_DIR=$$($(BIN)/python -m pybind11 --cmakedir) --log-level=ERROR
-	echo $(filter-out %/consumer/main.cpp,$(filter %.cpp,$(CPP))) | \
+	@echo clang-tidy
+	@echo $(filter-out %/consumer/main.cpp,$(filter %.cpp,$(CPP))) | \
 		xargs -n 1 -P 2 $(BIN)/clang-tidy -p build/tidy --quiet
 
 format: .venv/.tools
@@ -56,5 +58,5 @@ clean:
 	touch $@
 
 .venv/.tools: $(SOURCES) | .venv/pyvenv.cfg
-	$(BIN)/pip install --quiet ".[dev]"
+	$(BIN)/pip install --quiet --no-compile ".[dev]"
 	touch $@ .venv/.installed

@@ -23,7 +23,7 @@ def hardware() -> str:
 @click.command(context_settings={"show_default": True})
 @click.argument("suites", nargs=-1, type=click.Choice(SUITES))
 @click.option(
-    "--runs", default=5, type=click.IntRange(1), help="Times are medians of so many runs."
+    "--runs", default=3, type=click.IntRange(1), help="Times are medians of so many runs."
 )
 @click.option("--out", default="build/benchmark", type=Path, help="For plots and generated inputs.")
 def main(suites: tuple[str, ...], runs: int, out: Path) -> None:

@@ -53,11 +53,12 @@ def _row(runs: Runs, work: str, *command: object) -> dict[str, Any]:
 
 
 def tables(runs: Runs, out: Path) -> Tables:
-    runs, book = Runs(min(runs.count, 3)), out / "book.json"
+    book = out / "book.json"
     rows = [_row(runs, "`pyval --help`", _PYVAL, "--help")]
     for count in (1000, 10_000):
         command = _PYVAL, "price", write_book(book, {1: count}), "--out", out / "prices.csv"
-        rows.append(_row(runs, f"{count:,} one-asset Bermudans, with bounds", *command))
+        work = f"{count:,} one-asset Bermudans, with bounds" + " (one run)" * (count > 1000)
+        rows.append(_row(runs if count <= 1000 else Runs(1), work, *command))
     work = "VaR, ES and exposure of 100 one-asset and 5 three-asset Bermudans, 100,000 scenarios"
     rows.append(
         _row(runs, work, _PYVAL, "risk", write_book(book, {1: 100, 3: 5}), "--horizon", 0.04)

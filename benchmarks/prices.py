@@ -144,6 +144,35 @@ def _learners(runs: Runs) -> list[dict[str, Any]]:
     return rows
 
 
+def _hard_cases() -> list[dict[str, Any]]:
+    """One run each of a max-call on five assets with vols from 20% to 28%."""
+    general = [
+        [1, 0.6, 0.4, 0.3, 0.45],
+        [0.6, 1, 0.5, 0.35, 0.3],
+        [0.4, 0.5, 1, 0.55, 0.4],
+        [0.3, 0.35, 0.55, 1, 0.5],
+        [0.45, 0.3, 0.4, 0.5, 1],
+    ]
+    assets = [
+        pyval.Asset(name=str(i), spot=100, vol=0.2 + 0.02 * i, dividend_yield=0.1) for i in range(5)
+    ]
+    matrices: dict[str, Any] = {"all 0.4": 0.4, "from 0.3 to 0.6, with no one factor": general}
+    rows = []
+    for name, correlation in matrices.items():
+        market = pyval.Market(rate=lsm.RATE, correlation=correlation, assets=assets)
+        found = pyval.price(max_call(5)[0], market).to_dict()
+        width = f"{(found['ci_high'] - found['ci_low']) / found['price']:.2%}"
+        rows.append(
+            {
+                "correlations": name,
+                "status": found["status"],
+                "width over price": width,
+                "time": duration(found["seconds"]),
+            }
+        )
+    return rows
+
+
 def _plot_widths(runs: Runs, path: Path) -> None:
     figure = Figure((9, 3.6), layout="constrained")
     for ax, assets in zip(figure.subplots(1, 2), (5, 20), strict=True):
@@ -153,7 +182,7 @@ def _plot_widths(runs: Runs, path: Path) -> None:
                 for e, t in enumerate((2e-3, 1e-3, 7e-4))
             ],
             "NumPy peer": [
-                partial(_peer_interval, assets, scale) for scale in (1 / 16, 1 / 4, 1, 4)
+                partial(_peer_interval, assets, scale) for scale in (1 / 16, 1 / 4, 1, 2)
             ],
         }
         for label, calls in curves.items():
@@ -182,5 +211,6 @@ def tables(runs: Runs, out: Path) -> Tables:
     }
     yield "QuantLib's least squares", [found]
     yield "At a given relative error", _races(runs)
-    yield "Width of the max-call's interval, by learner", _learners(Runs(min(runs.count, 3)))
-    _plot_widths(Runs(min(runs.count, 3)), out / "width-against-time.png")
+    yield "Width of the max-call's interval, by learner", _learners(runs)
+    yield "A general correlation matrix", _hard_cases()
+    _plot_widths(runs, out / "width-against-time.png")

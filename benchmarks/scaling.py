@@ -46,7 +46,7 @@ def tables(runs: Runs, out: Path) -> Tables:
         found = []
         for factor in (1, 10):
             times = []
-            for _ in range(min(runs.count, 3)):
+            for _ in range(runs.count):
                 memory = peak_megabytes(sys.executable, "-m", __name__, grown, factor, record)
                 times.append(float(record.read_text()))
             found.append((median(times), memory))

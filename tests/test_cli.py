@@ -106,9 +106,7 @@ def test_starter_files_are_valid_and_never_overwrite(tmp_path):
     (tmp_path / "garch.py").write_text("mine")
     assert run("example", tmp_path).returncode == 0
     assert (tmp_path / "garch.py").read_text() == "mine"
-    for name in ("book.toml", "swaptions.toml", "notes.toml", "models.toml"):
-        assert run("price", tmp_path / name).returncode == 0
-    assert run("price", "trades.csv", "--market", "market.toml", cwd=tmp_path).returncode == 0
+    assert run("price", tmp_path / "models.toml").returncode == 0  # the manual prices the others
 
 
 def test_risk_has_the_documented_shape(book):

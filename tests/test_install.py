@@ -10,7 +10,9 @@ from helpers import ROOT
 
 def test_a_wheel_built_from_the_sdist_prices_its_own_example(tmp_path):
     subprocess.run(
-        [sys.executable, "-m", "build", "--outdir", tmp_path, ROOT], check=True, capture_output=True
+        [sys.executable, "-m", "build", "-Ccmake.build-type=None", "--outdir", tmp_path, ROOT],
+        check=True,
+        capture_output=True,
     )
     (wheel,) = tmp_path.glob("*.whl")
     zipfile.ZipFile(wheel).extractall(tmp_path / "site")
