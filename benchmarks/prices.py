@@ -213,4 +213,4 @@ def tables(runs: Runs, out: Path) -> Tables:
     yield "At a given relative error", _races(runs)
     yield "Width of the max-call's interval, by learner", _learners(runs)
     yield "A general correlation matrix", _hard_cases()
-    _plot_widths(runs, out / "width-against-time.png")
+    _plot_widths(Runs(1), out / "width-against-time.png")
