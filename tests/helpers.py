@@ -28,6 +28,11 @@ def bermudan(payoff="put", strike=100, maturity=1, exercises=4, **terms):
     )
 
 
+def callable_note(**terms):
+    usual = {"nominal": 100, "strike": 1, "barrier": 0.8, "coupon": 0.1, "callable": True}
+    return pyval.Brc(**usual | {"maturity": 1, "coupons": 4, "observations": 12} | terms)
+
+
 def assert_brackets(result, low, high=None, width=0.002):
     """The bounds, allowed 3.5 standard errors, reach the reference, and the interval is narrow."""
     assert result.lower - 3.5 * result.lower_se <= (low if high is None else high)

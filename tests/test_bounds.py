@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from helpers import assert_brackets, bermudan, market
+from helpers import assert_brackets, bermudan, callable_note, market
 from sklearn.tree import DecisionTreeRegressor
 
 import pyval
@@ -12,16 +12,7 @@ PUT = bermudan(strike=110, exercises=10), market(rate=0.1)
 PUBLISHED = 10.479520  # Fang and Oosterlee (2009)
 POOR = Method(scheme="value", learner=DecisionTreeRegressor(max_depth=2), samples=64)
 HESTON = {"v0": 0.04, "kappa": 1, "theta": 0.04, "xi": 0.8, "rho": -0.7}
-NOTE = pyval.Brc(
-    nominal=100,
-    strike=1,
-    barrier=0.8,
-    coupon=0.1,
-    maturity=0.5,
-    coupons=2,
-    observations=60,
-    callable=True,
-)
+NOTE = callable_note(maturity=0.5, coupons=2, observations=60)
 SWAPTION = pyval.Swaption(side="payer", nominal=100, strike=0.03, start=1, maturity=6, frequency=1)
 
 

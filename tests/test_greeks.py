@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from helpers import bermudan, black, finite_differences, market
+from helpers import bermudan, black, callable_note, finite_differences, market
 from scipy.stats import norm
 
 import pyval
@@ -92,17 +92,7 @@ def test_four_assets_match_the_closed_form_of_a_geometric_call():
         assert result.rho == pytest.approx(slope(lambda x: price(rate=x), 0.05, 1e-4), rel=0.01)
 
 
-NOTE = pyval.Brc(
-    nominal=100,
-    strike=1,
-    barrier=0.8,
-    coupon=0.1,
-    maturity=1,
-    coupons=4,
-    observations=12,
-    callable=True,
-    initial_prices=[100],
-)
+NOTE = callable_note(initial_prices=[100])
 HESTON = {"v0": 0.04, "kappa": 3, "theta": 0.04, "xi": 0.2, "rho": -0.5}
 SURFACE = {"times": [1], "spots": [50, 150], "vols": [[0.3, 0.15]]}
 

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from helpers import bermudan, black, market
+from helpers import bermudan, black, callable_note, market
 from scipy.stats import norm
 
 import pyval
@@ -72,17 +72,7 @@ def test_opposite_trades_net_only_within_a_netting_set():
             0.015,
         ),
         (
-            pyval.Brc(
-                nominal=100,
-                strike=1,
-                barrier=0.8,
-                coupon=0.1,
-                maturity=1,
-                coupons=4,
-                observations=12,
-                callable=True,
-                autocall=1.1,
-            ),
+            callable_note(autocall=1.1),
             market(2, correlation=0.5),
             0.002,
         ),

@@ -69,13 +69,17 @@ def _mean_derivatives(
     return _differences(lambda z: law(z).mean, states, assets, _WIDE_STEP)
 
 
+def _first_cov(schedule: Schedule) -> Array:
+    cov = schedule.step_to(1).law(schedule.model.start[None]).cov
+    return cov.reshape(cov.shape[-2:])
+
+
 def _is_lopsided(fit: Fit) -> bool:
     """Some direction barely moves while others do, so no expectation smooths the fit along it."""
     schedule, assets = fit.schedule, fit.schedule.model.assets
     if assets < 2 or not schedule.last:
         return False
-    cov = schedule.step_to(1).law(schedule.model.start[None]).cov
-    variances = np.linalg.eigvalsh(cov.reshape(cov.shape[-2:])[:assets, :assets])
+    variances = np.linalg.eigvalsh(_first_cov(schedule)[:assets, :assets])
     return bool(variances[-1] > 1e-6 and variances[0] < 4e-4 * variances[-1])
 
 
@@ -138,7 +142,7 @@ class Sensitivities:
         schedule, fit = self.fit.schedule, self.fit
         today = schedule.model.start[None]
         # A fit knows only the directions in which the state moves, unless it is dispersed.
-        still = schedule.last and len(whitening(self._first_cov())) < schedule.model.assets
+        still = schedule.last and len(whitening(_first_cov(schedule))) < schedule.model.assets
         if still or _is_lopsided(fit):
             plan = Plan(schedule, self.problem.method, self.problem.seed, dispersed=True)
             fit = plan.fit(self.problem.set_effort(plan))
@@ -155,11 +159,6 @@ class Sensitivities:
         change = self._value(model_at(up)) - self._value(model_at(-down))
         noise = 0.01 * _NOISE * self.problem.product.scale
         return float(_cleaned(np.array(change), noise)) / (up + down)
-
-    def _first_cov(self) -> Array:
-        schedule = self.fit.schedule
-        cov = schedule.step_to(1).law(schedule.model.start[None]).cov
-        return cov.reshape(cov.shape[-2:])
 
     @cached_property
     def _plan(self) -> Plan:
