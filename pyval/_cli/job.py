@@ -50,9 +50,10 @@ class Job:
     def _on_signal(self, number: int, frame: Any) -> None:
         for other in (signal.SIGINT, signal.SIGTERM):
             signal.signal(other, signal.SIG_IGN)
+        ending = f"stopped by {signal.Signals(number).name}", 128 + number
         if self.comm is not None and self.comm.rank:
             time.sleep(1.5)  # if rank 0 got the signal too, it speaks for all
-        ending = f"stopped by {signal.Signals(number).name}", 128 + number
+            self.end(*ending)  # only rank 0 has files to tidy up
         # Unwinding tidies up, but a library's callback may swallow the exception.
         threading.Timer(2, self.end, ending).start()
         raise _Signalled(*ending)
