@@ -33,7 +33,7 @@ add_library(engine STATIC
   cpp/src/box_file.cpp cpp/src/boxes.cpp cpp/src/cuts.cpp cpp/src/derivatives.cpp
   cpp/src/execution.cpp cpp/src/gaussian_sum.cpp cpp/src/genz.cpp cpp/src/grid.cpp
   cpp/src/indicator_sum.cpp cpp/src/lattice_rule.cpp cpp/src/low_dimensions.cpp
-  cpp/src/prefix_tree.cpp cpp/src/ranked.cpp)
+  cpp/src/prefix_tree.cpp cpp/src/projection.cpp cpp/src/ranked.cpp)
 add_library(pyval::engine ALIAS engine)
 set_target_properties(engine PROPERTIES OUTPUT_NAME pyval)
 target_compile_features(engine PUBLIC cxx_std_20)

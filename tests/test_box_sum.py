@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from helpers import DATA
 from scipy import stats
+from sklearn.ensemble import RandomForestRegressor
 
 import pyval
 from pyval import BoxSum, InputError, _core
@@ -83,6 +84,19 @@ def test_marginalizing_integrates_out_the_later_coordinates():
         np.testing.assert_allclose(
             boxes.marginalize(2, law)(x[:, 0]), inside @ (weights * mass), atol=1e-13
         )
+
+
+@pytest.mark.parametrize("floor", [-np.inf, 0])  # leaves worth zero leave gaps in a tree
+def test_marginalizing_a_forest_averages_its_own_predictions(floor):
+    rng = np.random.default_rng(2)
+    x = np.column_stack([rng.standard_normal((600, 3)), rng.integers(0, 2, (600, 2))])
+    forest = RandomForestRegressor(5, random_state=0).fit(x, np.maximum(x.sum(1) - 1, floor))
+    boxes, known = BoxSum.from_estimator(forest), rng.standard_normal((200, 3))
+    marginal = boxes.marginalize(3, pyval.Independent([stats.bernoulli(0.5)] * 2))
+    later = [np.tile(coins, (200, 1)) for coins in ((0, 0), (0, 1), (1, 0), (1, 1))]
+    wanted = np.mean([forest.predict(np.hstack([known, coins])) for coins in later], axis=0)
+    np.testing.assert_allclose(marginal(known), wanted, atol=1e-13)
+    assert len(marginal) < len(boxes)
 
 
 def test_no_points_and_no_boxes_are_fine():

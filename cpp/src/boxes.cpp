@@ -35,7 +35,7 @@ void Boxes::add(Values low, Values high, double box_weight) {
 }
 
 void Boxes::check() const {
-  require(dims > 0 && dims <= 100'000, "boxes need between 1 and 100,000 dimensions");
+  require(dims > 0 && dims <= 20'000, "boxes need between 1 and 20,000 dimensions");
   require(lower.size() == axis.size() && upper.size() == axis.size(),
           "each side needs an axis and two bounds");
   require(start.size() == size() + 1 && start.front() == 0 &&
@@ -51,26 +51,6 @@ void Boxes::check() const {
       previous = axis[side];
     }
   }
-}
-
-Boxes projected(const Boxes& boxes, size_t keep, Values factors) {
-  require(keep > 0 && keep <= boxes.dims && factors.size() == boxes.size() &&
-              detail::all_finite(factors),
-          "a projection needs some of the axes, and a finite factor for each box");
-  Boxes result;
-  result.dims = keep;
-  result.reserve(boxes.size(), boxes.axis.size());
-  for (size_t box = 0; box < boxes.size(); ++box) {
-    for (size_t side = boxes.first(box);
-         side < boxes.first(box + 1) && static_cast<size_t>(boxes.axis[side]) < keep; ++side) {
-      result.axis.push_back(boxes.axis[side]);
-      result.lower.push_back(boxes.lower[side]);
-      result.upper.push_back(boxes.upper[side]);
-    }
-    result.start.push_back(static_cast<std::int64_t>(result.axis.size()));
-    result.weight.push_back(boxes.weight[box] * factors[box]);
-  }
-  return result;
 }
 
 Boxes boxes_from_trees(size_t dims, const Trees& trees) {

@@ -38,7 +38,8 @@ struct Trees {
 
 Boxes boxes_from_trees(std::size_t dims, const Trees& trees);
 
-// The boxes on their first `keep` axes, with each weight times its factor.
+// The sum of the boxes on their first `keep` axes, with each weight times its factor. Boxes that
+// are neighbours, as the leaves of a tree are, come back as fewer boxes with the same sum.
 Boxes projected(const Boxes& boxes, std::size_t keep, Values factors);
 
 // Reads a file written by BoxSum.save (docs/formats.md).
