@@ -53,8 +53,14 @@ double peak_flops(const bench::Options& o) {
 // A lower bound: each threshold costs at least a Taylor series.
 double flops_for_a_point(const pyval::Boxes& boxes) {
   size_t flops = 0;
-  for (const auto& tree : pyval::detail::compile(boxes, pyval::detail::build_prefix_tree, {}))
-    flops += 22 * tree.cuts.threshold.size() + 8 * tree.branches.size();
+  for (const auto& tree : pyval::detail::compile(boxes, pyval::detail::build_prefix_tree, {})) {
+    flops += 22 * tree.cuts.threshold.size();
+    for (const auto& pass : tree.pass) {
+      flops += size_t{2} * pass.prefixes;
+      for (size_t kind = 0; const size_t terms : pass.terms)
+        flops += terms * (5 + 2 * (kind++ % 2));
+    }
+  }
   return static_cast<double>(flops);
 }
 

@@ -19,7 +19,7 @@ std::vector<double> GaussianSum::operator()(Values mean, Values variance,
                                             const Execution& execution) const {
   struct Scratch {
     std::vector<double> normals;
-    Buffer table, stack;
+    Buffer table, slots;
   };
   const Batch batch(mean, variance, dims_);
   const Kernels& kernel = kernels();
@@ -31,9 +31,9 @@ std::vector<double> GaussianSum::operator()(Values mean, Values variance,
                             checkpoint();
                             double* table = scratch.table.take(tree.cuts.table_rows() * kBlock);
                             kernel.tabulate(tree.cuts.rows(), normals, table);
-                            kernel.sum_branches(tree.branches.data(), tree.branches.size(), table,
-                                                scratch.stack.take((tree.depth + 2) * kBlock),
-                                                &values[index * kBlock]);
+                            kernel.sum_passes(tree.passes(), table,
+                                              scratch.slots.take(tree.slots * kBlock),
+                                              &values[index * kBlock]);
                           }
                         });
   values.resize(batch.size());

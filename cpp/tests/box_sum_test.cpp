@@ -52,6 +52,41 @@ void many_thresholds_are_split_into_runs() {
   check_near(GaussianSum(boxes)(points, variance), TabulatedSum(boxes)(points, variance), 1e-10);
 }
 
+void deep_boxes_span_passes() {
+  constexpr size_t kDims = 300;
+  Boxes boxes;
+  boxes.dims = kDims;
+  Vector low(kDims, -kInfinity);
+  const Vector high(kDims, kInfinity);
+  for (size_t axis = 0; axis < kDims; ++axis) {
+    low[axis] = -3;
+    boxes.add(low, high, 1);
+  }
+  const Vector points = normals(3 * kDims, 5, 0, 0.3);
+  const Vector variance(points.size(), 0.8);
+  check_near(GaussianSum(boxes)(points, variance), TabulatedSum(boxes)(points, variance), 1e-11);
+}
+
+void a_projection_sums_the_shadows() {
+  const Boxes boxes = random_boxes(5, 700, 3);
+  const Vector factors = normals(boxes.size(), 4);
+  Boxes shadows;
+  shadows.dims = 2;
+  for (size_t box = 0; box < boxes.size(); ++box) {
+    Vector low(5, -kInfinity);
+    Vector high(5, kInfinity);
+    for (size_t side = boxes.first(box); side < boxes.first(box + 1); ++side) {
+      low[static_cast<size_t>(boxes.axis[side])] = boxes.lower[side];
+      high[static_cast<size_t>(boxes.axis[side])] = boxes.upper[side];
+    }
+    shadows.add(Values(low).first(2), Values(high).first(2), boxes.weight[box] * factors[box]);
+  }
+  const Vector points = normals(600, 5);
+  const Boxes projection = pyval::projected(boxes, 2, factors);
+  check_near(indicator_sum(projection, points), indicator_sum(shadows, points), 1e-11);
+  check(projection.size() < boxes.size() / 2);
+}
+
 void boxes_are_closed_on_the_right() {
   Boxes boxes;
   boxes.dims = 1;
@@ -124,7 +159,8 @@ void a_version_1_file_opens() {
 
 int main() {
   return run({cdf_matches_erfc, the_tabulated_cdf_matches_erfc, sums_match_the_plain_loops,
-              many_thresholds_are_split_into_runs, boxes_are_closed_on_the_right,
+              many_thresholds_are_split_into_runs, deep_boxes_span_passes,
+              a_projection_sums_the_shadows, boxes_are_closed_on_the_right,
               results_depend_on_neither_threads_nor_neighbours, derivatives_match_differences,
               bad_input_is_refused, a_long_call_can_be_cancelled, a_version_1_file_opens});
 }

@@ -92,30 +92,60 @@ inline void tabulate(const Rows& rows, const Normals& normals, double* table) {
   }
 }
 
-inline void sum_branches(const Branch* branches, size_t count, const double* table, double* stack,
-                         double* out) {
-  constexpr size_t kHeld = kVectors < 8 ? kVectors : 8; // vectors that stay in registers
-  for (size_t at = 0; at < kBlock; at += kHeld * kLanes) {
-    Vec sum[kHeld] = {};
-    for (size_t v = 0; v < kHeld; ++v) store(stack + v * kLanes, splat(1));
-    for (const Branch* next = branches; next != branches + count; ++next) {
-      const Branch branch = *next;
-      const double* low = table + branch.low * kBlock + at;
-      const double* high = table + branch.high * kBlock + at;
-      const double* first = table + branch.row[0] * kBlock + at;
-      const double* second = table + branch.row[1] * kBlock + at;
-      double* parent = stack + branch.depth * kBlock;
+constexpr size_t kSums = kVectors < 8 ? kVectors : 8; // sums that stay in registers
+
+template <Bounded Side, size_t Cdfs>
+[[gnu::always_inline]] inline void add_terms(const Pass& pass, Passes& next, const double* table,
+                                             const double* slots, Vec (&sum)[kSums]) {
+  constexpr size_t kBounds = Side == kBoth ? 2 : 1;
+  for (size_t left = pass.terms[2 * size_t{Side} + Cdfs - 1]; left > 0; --left) {
+    const double* prefix = slots + next.index[0] * kBlock;
+    const double* low = table + next.index[1] * kBlock;
+    const double* high = table + next.index[kBounds] * kBlock;
+    const double* first = table + next.index[kBounds + 1] * kBlock;
+    const double* second = table + next.index[kBounds + Cdfs] * kBlock;
 #pragma GCC unroll 8
-      for (size_t v = 0; v < kHeld; ++v) {
-        const size_t i = v * kLanes;
-        const Vec product = load(parent + i) * (load(high + i) - load(low + i));
-        store(parent + kBlock + i, product);
-        sum[v] += product * (branch.constant + branch.weight[0] * load(first + i) +
-                             branch.weight[1] * load(second + i));
+    for (size_t v = 0; v < kSums; ++v) {
+      const size_t i = v * kLanes;
+      Vec value = next.coefficient[0] + next.coefficient[1] * load(first + i);
+      if constexpr (Cdfs == 2) value += next.coefficient[2] * load(second + i);
+      if constexpr (Side == kAbove) value *= load(high + i);
+      if constexpr (Side == kBelow) value -= value * load(low + i);
+      if constexpr (Side == kBoth) value *= load(high + i) - load(low + i);
+      sum[v] += value * load(prefix + i);
+    }
+    next.index += 1 + kBounds + Cdfs;
+    next.coefficient += 1 + Cdfs;
+  }
+}
+
+inline void sum_passes(const Passes& passes, const double* table, double* slots, double* out) {
+  for (size_t v = 0; v < kSums; ++v) store(slots + v * kLanes, splat(1));
+  for (size_t at = 0; at < kBlock; at += kSums * kLanes) {
+    const double* rows = table + at;
+    Vec sum[kSums] = {};
+    Passes next = passes;
+    for (const Pass* pass = passes.pass; pass != passes.pass + passes.count; ++pass) {
+      double* slot = slots;
+      for (size_t left = pass->prefixes; left > 0; --left) {
+        const double* parent = slots + next.index[0] * kBlock;
+        const double* low = rows + next.index[1] * kBlock;
+        const double* high = rows + next.index[2] * kBlock;
+        next.index += 3;
+        slot += kBlock;
+#pragma GCC unroll 8
+        for (size_t i = 0; i < kSums * kLanes; i += kLanes)
+          store(slot + i, load(parent + i) * (load(high + i) - load(low + i)));
       }
+      add_terms<kAbove, 1>(*pass, next, rows, slots, sum);
+      add_terms<kAbove, 2>(*pass, next, rows, slots, sum);
+      add_terms<kBelow, 1>(*pass, next, rows, slots, sum);
+      add_terms<kBelow, 2>(*pass, next, rows, slots, sum);
+      add_terms<kBoth, 1>(*pass, next, rows, slots, sum);
+      add_terms<kBoth, 2>(*pass, next, rows, slots, sum);
     }
 #pragma GCC unroll 8
-    for (size_t v = 0; v < kHeld; ++v)
+    for (size_t v = 0; v < kSums; ++v)
       store(out + at + v * kLanes, load(out + at + v * kLanes) + sum[v]);
   }
 }

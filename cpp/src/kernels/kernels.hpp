@@ -27,12 +27,25 @@ struct Rows {
   const double* threshold;
 };
 
-// A side in a prefix tree, in depth-first order; the root, at depth 0, has no bounds. It adds the
-// product of the sides down to it, times a constant and two weighted CDFs. A side with more CDFs
-// is repeated, so that the kernel has no branch to mispredict.
-struct Branch {
-  std::uint32_t low, high, depth, row[2];
-  double constant, weight[2];
+// A Gaussian sum is a list of passes. Each first multiplies out some prefixes of boxes, into slots
+// that fit the first-level cache, and then adds its terms kind by kind, so that loops are regular.
+//   A prefix is a slot times a side. Its indices: the slot, the lower row, the upper row.
+//   A term is a slot times a side times a constant plus one or two weighted CDFs.
+//     Its indices: the slot, the side's bounded rows, the CDFs' rows.
+//     Its coefficients: the constant, the weights.
+// Slot 0 holds ones, and a pass's prefixes take the slots after it.
+enum Bounded : std::uint8_t { kAbove, kBelow, kBoth };
+constexpr size_t kTermKinds = 6; // twice Bounded, plus one for a second CDF
+
+struct Pass {
+  std::uint32_t prefixes, terms[kTermKinds];
+};
+
+struct Passes {
+  const Pass* pass;
+  size_t count;
+  const std::uint16_t* index;
+  const double* coefficient;
 };
 
 // A block of normals, axis by axis: kBlock values for each. `shared`: all have one variance.
@@ -101,8 +114,7 @@ struct Kernels {
   const char* name;
   void (*normal_cdf)(const double* x, size_t count, double* out);
   void (*tabulate)(const Rows& rows, const Normals& normals, double* table);
-  void (*sum_branches)(const Branch* branches, size_t count, const double* table, double* stack,
-                       double* out);
+  void (*sum_passes)(const Passes& passes, const double* table, double* slots, double* out);
   void (*fill_masks)(const Rows& rows, const double* columns, size_t points, Mask* table);
   void (*sum_masks)(const FlatBoxes& boxes, const Mask* table, double* out);
   void (*sum_ranked)(size_t dims, size_t cuts, const double* steps, size_t stride,
