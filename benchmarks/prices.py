@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable, Sequence
 from functools import partial
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -145,7 +146,7 @@ def _learners(runs: Runs) -> list[dict[str, Any]]:
 
 
 def _hard_cases() -> list[dict[str, Any]]:
-    """One run each of a max-call on five assets with vols from 20% to 28%."""
+    """One run each, on five assets with vols from 20% to 28%."""
     general = [
         [1, 0.6, 0.4, 0.3, 0.45],
         [0.6, 1, 0.5, 0.35, 0.3],
@@ -156,14 +157,20 @@ def _hard_cases() -> list[dict[str, Any]]:
     assets = [
         pyval.Asset(name=str(i), spot=100, vol=0.2 + 0.02 * i, dividend_yield=0.1) for i in range(5)
     ]
-    matrices: dict[str, Any] = {"all 0.4": 0.4, "from 0.3 to 0.6, with no one factor": general}
+    matrices: dict[str, Any] = {"all 0.4": 0.4, "from 0.3 to 0.6, three factors": general}
+    note = pyval.Brc(
+        nominal=100, strike=1, barrier=0.65, coupon=0.1, maturity=2, coupons=8, observations=8,
+        callable=True,
+    )  # fmt: skip
+    trades = {"Max-call": max_call(5)[0], "Callable note": note}
     rows = []
-    for name, correlation in matrices.items():
+    for (work, trade), (name, correlation) in product(trades.items(), matrices.items()):
         market = pyval.Market(rate=lsm.RATE, correlation=correlation, assets=assets)
-        found = pyval.price(max_call(5)[0], market).to_dict()
+        found = pyval.price(trade, market).to_dict()
         width = f"{(found['ci_high'] - found['ci_low']) / found['price']:.2%}"
         rows.append(
             {
+                "work": work,
                 "correlations": name,
                 "status": found["status"],
                 "width over price": width,

@@ -84,10 +84,12 @@ Array evaluate(const IndicatorSum& sum, const Array& points, int threads) {
       released(threads, [&](const Execution& execution) { return sum(values, execution); }));
 }
 
-Array gaussian(const GaussianSum& sum, const Array& mean, const Array& variance, int threads) {
+Array gaussian(const GaussianSum& sum, const Array& mean, const Array& variance, double cdf_error,
+               int threads) {
   const Values points = rows(mean, sum.dims());
-  return to_numpy(released(
-      threads, [&](const Execution& execution) { return sum(points, view(variance), execution); }));
+  return to_numpy(released(threads, [&](const Execution& execution) {
+    return sum(points, view(variance), execution, cdf_error);
+  }));
 }
 
 } // namespace

@@ -25,11 +25,11 @@ template <auto Kernel> Array on_values(const Array& nodes, const Array& values, 
 }
 
 Array ranked(std::size_t dims, const Array& thresholds, const Array& table, const Array& mean,
-             const Array& variance, int threads) {
+             const Array& variance, double cdf_error, int threads) {
   const Values points = rows(mean, dims);
   return to_numpy(released(threads, [&](const Execution& execution) {
-    return ranked_gaussian({dims, view(thresholds), view(table)}, points, view(variance),
-                           execution);
+    return ranked_gaussian({dims, view(thresholds), view(table)}, points, view(variance), execution,
+                           cdf_error);
   }));
 }
 

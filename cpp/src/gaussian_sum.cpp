@@ -16,12 +16,12 @@ GaussianSum::GaussianSum(const Boxes& boxes, const Execution& execution)
       plan_(std::make_shared<Plan>(Plan{compile(boxes, build_prefix_tree, execution)})) {}
 
 std::vector<double> GaussianSum::operator()(Values mean, Values variance,
-                                            const Execution& execution) const {
+                                            const Execution& execution, double cdf_error) const {
   struct Scratch {
     std::vector<double> normals;
     Buffer table, slots;
   };
-  const Batch batch(mean, variance, dims_);
+  const Batch batch(mean, variance, dims_, cdf_error);
   const Kernels& kernel = kernels();
   std::vector<double> values(blocks(batch.size(), kBlock) * kBlock);
   parallel_for<Scratch>(values.size() / kBlock, execution,

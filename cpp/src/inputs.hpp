@@ -29,9 +29,10 @@ inline size_t count_points(Values points, size_t dims) {
 // A batch of independent normals, with a shared variance or one for each point.
 class Batch {
 public:
-  Batch(Values mean, Values variance, size_t dims)
+  Batch(Values mean, Values variance, size_t dims, double cdf_error = 0)
       : mean_(mean), variance_(variance), dims_(dims), size_(count_points(mean, dims)),
-        stride_(variance.size() == dims ? 0 : dims) {
+        stride_(variance.size() == dims ? 0 : dims),
+        span_(stride_ == 0 ? series_span(cdf_error) : 0) {
     require(variance.size() == dims || variance.size() == mean.size(),
             "the variance needs one row, or one for each point");
     require(std::all_of(variance.begin(), variance.end(),
@@ -56,12 +57,19 @@ public:
         buffer[(dims_ + axis) * kBlock + i] = stride_ == 0 ? shared : sd(point, axis);
       }
     }
-    return {buffer.data(), buffer.data() + dims_ * kBlock, stride_ == 0};
+    return {buffer.data(), buffer.data() + dims_ * kBlock, span_};
   }
 
 private:
+  // The CDF's series has twelve terms. Over 0.3 deviations it is good to 1e-15.
+  static double series_span(double error) {
+    require(error >= 0 && error < 1, "the error allowed in the CDF must be at least 0 and below 1");
+    return std::max(0.3, 1.7 * std::pow(5e5 * std::min(error, 1e-3), 1.0 / 12));
+  }
+
   Values mean_, variance_;
   size_t dims_, size_, stride_;
+  double span_;
 };
 
 // Scratch memory on a cache line, which only grows and is never cleared.

@@ -35,10 +35,10 @@ std::vector<double> steps_of(const Ranked& ranked, size_t cells, size_t cuts) {
 } // namespace
 
 std::vector<double> ranked_gaussian(const Ranked& ranked, Values mean, Values variance,
-                                    const Execution& execution) {
+                                    const Execution& execution, double cdf_error) {
   const size_t dims = ranked.dims;
   const size_t cells = ranked.thresholds.size() + 1;
-  const Batch batch(mean, variance, dims);
+  const Batch batch(mean, variance, dims, cdf_error);
   const bool shared = ranked.table.size() == cells * cells;
   require(shared || ranked.table.size() == dims * cells * cells,
           "a ranked function needs one square table, or one for each coordinate");

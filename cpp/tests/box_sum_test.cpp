@@ -28,6 +28,20 @@ void the_tabulated_cdf_matches_erfc() {
   }
 }
 
+void a_rough_cdf_keeps_to_its_error() {
+  const Vector mean = normals(500, 1, 0, 4);
+  for (const double error : {1e-12, 1e-7, 1e-3, 0.5}) {
+    for (int step = 1; step < 80; ++step) {
+      Boxes boxes;
+      boxes.dims = 1;
+      boxes.add(Vector{-kInfinity}, Vector{0}, 0);
+      boxes.add(Vector{-kInfinity}, Vector{0.05 * step}, 1);
+      check_near(GaussianSum(boxes)(mean, Vector{1}, {}, error),
+                 TabulatedSum(boxes)(mean, Vector(500, 1)), error);
+    }
+  }
+}
+
 void sums_match_the_plain_loops() {
   for (const size_t dims : {1U, 3U, 17U}) {
     for (const size_t count : {1U, 33U, 1100U}) {
@@ -158,9 +172,9 @@ void a_version_1_file_opens() {
 } // namespace
 
 int main() {
-  return run({cdf_matches_erfc, the_tabulated_cdf_matches_erfc, sums_match_the_plain_loops,
-              many_thresholds_are_split_into_runs, deep_boxes_span_passes,
-              a_projection_sums_the_shadows, boxes_are_closed_on_the_right,
+  return run({cdf_matches_erfc, the_tabulated_cdf_matches_erfc, a_rough_cdf_keeps_to_its_error,
+              sums_match_the_plain_loops, many_thresholds_are_split_into_runs,
+              deep_boxes_span_passes, a_projection_sums_the_shadows, boxes_are_closed_on_the_right,
               results_depend_on_neither_threads_nor_neighbours, derivatives_match_differences,
               bad_input_is_refused, a_long_call_can_be_cancelled, a_version_1_file_opens});
 }

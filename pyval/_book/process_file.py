@@ -17,6 +17,7 @@ from pyval._boxes.grid import Grid
 from pyval._boxes.integrable import Constant, Frame, Integrable, Piece
 from pyval._boxes.kernel_sum import KernelSum
 from pyval._boxes.ranked import Ranked
+from pyval._boxes.staircase import Staircase
 from pyval._errors import InputError
 from pyval._files import PathLike, read_bytes, replacing
 from pyval._models.base import Model
@@ -32,6 +33,7 @@ _KINDS: dict[str, type[Integrable]] = {
     "grid": Grid,
     "kernels": KernelSum,
     "ranked": Ranked,
+    "staircase": Staircase,
 }
 
 

@@ -11,7 +11,8 @@ import numpy as np
 from pyval._arrays import Array
 from pyval._book.market import Market
 from pyval._book.modelling import RATES, positions
-from pyval._boxes.normal import Normal, root_of, single_factor, standard_deviations
+from pyval._boxes.factors import single_factor
+from pyval._boxes.normal import Normal, root_of, standard_deviations
 from pyval._risk.brownian import Brownian
 from pyval._valuation.paths import Adjust, Visit, from_today, walk
 from pyval._valuation.schedule import Schedule, snap

@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 from pyval import _core
 from pyval._arrays import Array, finite
 from pyval._boxes import box_file, importers, sides
-from pyval._boxes.integrable import EXACT, QUICK, central_differences
+from pyval._boxes.factors import EXACT, QUICK, Tolerance, factor_rule
+from pyval._boxes.integrable import central_differences
 from pyval._boxes.laws import Law, StandardNormal
 from pyval._boxes.normal import Normal, checked_covariance
 from pyval._errors import InputError
@@ -76,7 +77,9 @@ class BoxSum:
         law = Normal(centres, checked_covariance(cov, len(centres), self.dims))
         if tolerance is not None and not 0 < tolerance < 1:
             raise InputError(f"tolerance must lie between 0 and 1, not {tolerance}")
-        return self._expect(law, tolerance or 1e-16, tolerance or 1e-5)
+        # Several factors are found to about 1e-9, so they serve no finer tolerance than this.
+        several = min(tolerance or 1e-5, 1e-2) if (tolerance or 1e-5) >= 1e-7 else None
+        return self._expect(law, Tolerance(tolerance or 1e-16, several), tolerance or 1e-5)
 
     def marginalize(self, keep: int, law: Law | None = None) -> "BoxSum":
         """The box sum of the first `keep` coordinates, with the others integrated out.
@@ -116,24 +119,26 @@ class BoxSum:
     def _gaussian(self) -> _core.GaussianSum:
         return _core.GaussianSum(self._boxes, thread_count())
 
-    def _independent(self, mean: Array, variance: Array) -> Array:
-        return self._gaussian(mean, variance, thread_count())
+    def _independent(self, mean: Array, variance: Array, cdf_error: float = 0) -> Array:
+        return self._gaussian(mean, variance, cdf_error, thread_count())
 
     @cached_property
     def _most_sides(self) -> int:
         return int(np.diff(self._boxes.start).max(initial=0))
 
-    def _expect(self, law: Normal, quadrature: float, lattice: float) -> Array:
+    def _expect(self, law: Normal, quadrature: Tolerance, lattice: float) -> Array:
         if law.variance is not None:
             return self._independent(law.mean, law.variance)
         # The factor rule wins while its nodes cost less than Genz's rule for one box.
         most = {0: 0, 1: 0, 2: 100, 3: 500}.get(self._most_sides, 5000)
-        if rule := law.factor_rule(self._most_sides, quadrature, most):
+        if self._most_sides <= 3 and quadrature != QUICK:  # Genz's rules are exact there
+            quadrature = Tolerance(quadrature.one_factor, None)
+        if rule := factor_rule(law, self._most_sides, quadrature, most):
             return rule(law.mean, self._independent)
         return _core.correlated_sum(self._boxes, law.mean, law.cov, lattice, thread_count())[0]
 
     def _integrate(self, law: Normal, exact: bool) -> Array:
-        return self._expect(law, EXACT, 1e-4) if exact else self._expect(law, QUICK, QUICK)
+        return self._expect(law, EXACT, 1e-4) if exact else self._expect(law, QUICK, 1e-2)
 
     def _differentiate(self, law: Normal) -> tuple[Array, Array]:
         if law.variance is None:

@@ -9,9 +9,6 @@ import numpy as np
 from pyval._arrays import Array
 from pyval._boxes.normal import Normal, standard_deviations
 
-# Errors allowed in a box probability. The bounds remove the bias of the quick one.
-QUICK, EXACT = 1e-2, 1e-9
-
 
 class Integrable(Protocol):
     def __call__(self, points: Array) -> Array: ...

@@ -1,7 +1,5 @@
 """Batches of multivariate normals, and what their covariance allows."""
 
-import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -72,41 +70,6 @@ def checked_covariance(cov: ArrayLike, points: int, dims: int) -> Array:
     return matrix
 
 
-def single_factor(correlation: Array, tolerance: float = 1e-14) -> Array | None:
-    """Loadings b with correlation = b b' off the diagonal and |b| < 1, where there are such."""
-    off = correlation - np.diag(np.diag(correlation))
-    j, k = np.unravel_index(np.abs(off).argmax(), off.shape)
-    if off[j, k] == 0:
-        return np.zeros(len(off))
-    i = np.abs(off[j] * off[k]).argmax()
-    square = off[j, k] * off[i, j] / off[i, k] if off[i, j] * off[i, k] else abs(off[j, k])
-    if not 0 < square < 1:
-        return None
-    loadings: Array = off[j] / math.sqrt(square)
-    loadings[j] = math.sqrt(square)
-    rest = off - np.outer(loadings, loadings) + np.diag(loadings**2)
-    return loadings if np.abs(rest).max() <= tolerance and np.abs(loadings).max() < 1 else None
-
-
-@dataclass(frozen=True)
-class FactorRule:
-    """A normal as a mixture of independent normals, one for each node of its common factor."""
-
-    weights: Array
-    shifts: Array
-    variance: Array
-
-    def __call__(self, mean: Array, independent: Callable[[Array, Array], Array]) -> Array:
-        total = np.zeros(len(mean))
-        size = max(1, 2**20 // self.shifts.size)
-        for first in range(0, len(mean), size):
-            moved = self.shifts[:, None] + mean[first : first + size]
-            values = independent(moved.reshape(-1, mean.shape[1]), self.variance)
-            for weight, row in zip(self.weights, values.reshape(len(moved), -1), strict=True):
-                total[first : first + size] += weight * row
-        return total
-
-
 @dataclass(frozen=True)
 class Normal:
     """n normals: `mean` is (n, d), and `cov` is (d, d) or (n, d, d)."""
@@ -121,26 +84,6 @@ class Normal:
         if not is_diagonal(self.cov, self.rounding):
             return None
         return np.maximum(self.cov.diagonal(0, -2, -1), 0)
-
-    def factor_rule(self, sides: int, tolerance: float, most: int = 2000) -> FactorRule | None:
-        """The trapezoid rule over one common factor, for boxes with so many bounded sides."""
-        if self.cov.ndim == 3:
-            return None
-        loadings = single_factor(correlation_of(self.cov), 10 * self.rounding)
-        if loadings is None:
-            return None
-        steepness = np.sort(loadings**2 / (1 - loadings**2))[::-1][:sides].sum()
-        digits = math.log(2 / tolerance)
-        step = math.pi * math.sqrt(2 / (digits * (1 + steepness)))
-        half = math.ceil(math.sqrt(2 * max(digits, 8)) / step)
-        if 2 * half + 1 > most:
-            return None
-        nodes = step * np.arange(-half, half + 1)
-        weights = np.exp(-0.5 * nodes**2)
-        sd = standard_deviations(self.cov)
-        return FactorRule(
-            weights / weights.sum(), np.outer(nodes, loadings * sd), sd**2 * (1 - loadings**2)
-        )
 
     def subset(self, rows: ArrayLike) -> "Normal":
         index = np.asarray(rows)

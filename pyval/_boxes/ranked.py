@@ -7,7 +7,8 @@ import numpy as np
 
 from pyval import _core
 from pyval._arrays import Array, Indices, across
-from pyval._boxes.integrable import EXACT, QUICK, central_differences
+from pyval._boxes.factors import EXACT, MOST_NODES, QUICK, factor_rule
+from pyval._boxes.integrable import central_differences
 from pyval._boxes.normal import Normal
 from pyval._threads import thread_count
 
@@ -35,17 +36,17 @@ class Ranked:
         a, b = np.searchsorted(self.cuts, first), np.searchsorted(self.cuts, second)
         return self.table[np.where(a > b, leader % len(self.table), 0), a, b]
 
-    def _independent(self, mean: Array, variance: Array) -> Array:
+    def _independent(self, mean: Array, variance: Array, cdf_error: float = 0) -> Array:
         return _core.ranked_gaussian(
-            mean.shape[1], self.cuts, self.table, mean, variance, thread_count()
+            mean.shape[1], self.cuts, self.table, mean, variance, cdf_error, thread_count()
         )
 
     def _integrate(self, law: Normal, exact: bool) -> Array:
         if law.variance is not None:
             return self._independent(law.mean, law.variance)
-        rule = law.factor_rule(law.mean.shape[1], EXACT if exact else QUICK)
+        rule = factor_rule(law, law.mean.shape[1], EXACT if exact else QUICK, MOST_NODES)
         if rule is None:
-            raise ValueError("a ranked function needs at most one common factor")
+            raise ValueError("a ranked function needs a law with few common factors")
         return rule(law.mean, self._independent)
 
     def _differentiate(self, law: Normal) -> tuple[Array, Array]:

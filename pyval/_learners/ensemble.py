@@ -27,6 +27,7 @@ class EnsembleLearner:
 
     `axes` is "auto", or the one frame to use. `on_paths` samples the model's paths as they are.
     `detail` is the number of cells along a ranked price; zero leaves ranked fits out.
+    `nodes` is the largest quadrature over several common factors that their expectations may use.
     """
 
     regressor: Regressor
@@ -34,6 +35,7 @@ class EnsembleLearner:
     axes: str = "auto"
     on_paths: bool = False
     detail: int = 0
+    nodes: int = 0
     _extreme: int = 0
     _chosen: dict[tuple[bool, int], Recipe] = field(default_factory=dict)
 
@@ -80,8 +82,11 @@ class EnsembleLearner:
         return [("symmetric",), ("gradient",)] if site.rotatable else [("assets",)]
 
     def _ranking(self, site: Site) -> Frame | None:
-        """The frame in which the deciding asset is the largest, with at most one factor."""
-        if not self._extreme or (matrix := frames.one_factor_map(site.step_cov)) is None:
+        """The frame in which the deciding asset is the largest, with few common factors."""
+        if (
+            not self._extreme
+            or (matrix := frames.few_factor_map(site.step_cov, self.nodes)) is None
+        ):
             return None
         centre = site.region.centre
         origin = centre - np.linalg.solve(matrix, centre - site.levels)

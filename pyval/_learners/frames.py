@@ -3,11 +3,11 @@
 import numpy as np
 
 from pyval._arrays import Array, Vectorised
+from pyval._boxes.factors import quick_nodes, single_factor
 from pyval._boxes.normal import (
     correlation_of,
     is_diagonal,
     matrix_power,
-    single_factor,
     standard_deviations,
 )
 
@@ -59,25 +59,37 @@ def gradient_axes(function: Vectorised, points: Array, step: Array) -> Array:
     return np.asarray(np.linalg.eigh(slopes.T @ slopes)[1].T[::-1] @ matrix)
 
 
-def one_factor_map(step: Array) -> Array | None:
-    """A map near the identity after which `step` has at most one common factor."""
+def few_factor_map(step: Array, nodes: int) -> Array | None:
+    """A map near the identity after which `step` has one factor, or a rule of so many nodes."""
     dims, correlation = len(step), correlation_of(step)
     loadings = single_factor(correlation)
     if loadings is not None and np.abs(loadings).max() < 0.98:
         return np.eye(dims)
     if np.linalg.eigvalsh(correlation)[0] < 1e-6:
         return None
-    nearest = correlation.copy()
-    for _ in range(30):  # principal-factor iteration
-        values, vectors = np.linalg.eigh(nearest)
-        loadings = np.clip(np.sqrt(values[-1]) * vectors[:, -1], -0.97, 0.97)
-        np.fill_diagonal(nearest, loadings**2)
-    factor = np.diag(nearest) ** 0.5 * np.sign(vectors[:, -1])
-    nearest = np.outer(factor, factor) + np.diag(1 - factor**2)
+
+    def is_cheap(matrix: Array) -> bool:
+        return 0 < quick_nodes(matrix) <= nodes
+
+    if is_cheap(correlation):
+        return np.eye(dims)
+    nearer = (_nearest(correlation, factors) for factors in (3, 2) if factors < dims)
+    nearest = next(filter(is_cheap, nearer), _nearest(correlation, 1))
     sd = standard_deviations(step)
     return np.asarray(
         sd[:, None] * matrix_power(nearest, 0.5) @ matrix_power(correlation, -0.5) / sd
     )
+
+
+def _nearest(correlation: Array, factors: int) -> Array:
+    """A correlation matrix with so many common factors, by principal-factor iteration."""
+    reduced = correlation.copy()
+    for _ in range(30):
+        values, vectors = np.linalg.eigh(reduced)
+        loadings = vectors[:, -factors:] * np.sqrt(np.maximum(values[-factors:], 0))
+        loadings /= np.maximum(np.linalg.norm(loadings, axis=1, keepdims=True) / 0.97, 1)
+        np.fill_diagonal(reduced, (loadings**2).sum(axis=1))
+    return np.asarray(loadings @ loadings.T + np.diag(1 - np.diag(reduced)))
 
 
 def deciding_directions(function: Vectorised, points: Array) -> Array:

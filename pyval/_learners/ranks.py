@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from pyval._arrays import Array, Indices, Vectorised, across
-from pyval._boxes.box_sum import BoxSum
 from pyval._boxes.normal import normal_cdf
 from pyval._boxes.ranked import Ranked, top_two
+from pyval._boxes.staircase import Staircase
 from pyval._learners.estimators import Boosting
 
 
@@ -21,7 +21,7 @@ def deciding_extreme(function: Vectorised, points: Array, levels: Array) -> int:
     return 0
 
 
-def staircase(profile: Vectorised, centre: Array, sd: Array, steps: int) -> BoxSum:
+def staircase(profile: Vectorised, centre: Array, sd: Array, steps: int) -> Staircase:
     """profile(largest coordinate) as nested boxes, for normals with this centre and spread."""
     sd = np.maximum(sd, 1e-9)
     edges = np.linspace((centre - 6.5 * sd).max(), (centre + (7 + sd) * sd).max(), 16385)
@@ -38,8 +38,7 @@ def staircase(profile: Vectorised, centre: Array, sd: Array, steps: int) -> BoxS
     at = 1 + np.unique(np.concatenate([at, np.flatnonzero(jumps), moving[:1], moving[-1:]]))
     first = np.concatenate([[0], at])
     levels = np.add.reduceat(values, first) / np.diff(first, append=len(values))
-    upper = np.repeat(np.append(edges[at], np.inf)[:, None], len(centre), axis=1)
-    return BoxSum(np.full_like(upper, -np.inf), upper, -np.diff(levels, append=0))
+    return Staircase(len(centre), edges[at], levels)
 
 
 def ranked_table(

@@ -6,13 +6,15 @@ from functools import cached_property
 import numpy as np
 
 from pyval._arrays import Array
-from pyval._boxes.normal import is_diagonal, standard_deviations
+from pyval._boxes.factors import quick_nodes, single_factor
+from pyval._boxes.normal import correlation_of, is_diagonal, standard_deviations
 from pyval._errors import InputError
 from pyval._learners.ensemble import EnsembleLearner
 from pyval._learners.estimators import Boosting, Regressor, regressor_of
-from pyval._learners.frames import deciding_directions, one_factor_map, whitening
+from pyval._learners.frames import deciding_directions, few_factor_map, whitening
 from pyval._learners.grid import MOST_DIMS, GridLearner, grid_axes
 from pyval._learners.kernel_ridge import KernelRidge
+from pyval._learners.ranks import deciding_extreme
 from pyval._valuation.fit import Fit
 from pyval._valuation.induction import induct
 from pyval._valuation.method import Method
@@ -102,7 +104,9 @@ class Plan:
         ranks = method._named() in ("auto", "trees") and method.axes == "auto" and self.dims > 1
         ranks = ranks and all(o.shared or o.diagonal for o in self._outlooks.values())
         detail = (48 + 16 * effort) * ranks
-        learner = EnsembleLearner(self._regressor(effort), samples, method.axes, on_paths, detail)
+        learner = EnsembleLearner(
+            self._regressor(effort), samples, method.axes, on_paths, detail, self._most_nodes
+        )
         return induct(schedule, found, learner, window, self.seed)
 
     @property
@@ -115,7 +119,31 @@ class Plan:
     def _work(self) -> float:
         correlated = not all(outlook.diagonal for outlook in self._outlooks.values())
         nodes = self.schedule.last * len(self.schedule.regimes)
-        return nodes * (6 + self.dims * (2.5 if correlated else 1))
+        return nodes * (6 + self.dims * (2.5 * self._factor_work if correlated else 1))
+
+    @property
+    def _most_nodes(self) -> int:
+        """The quadrature over several factors that ranked fits can afford."""
+        return min(100, 15_000 // (self.schedule.last * len(self.schedule.regimes) * self.dims))
+
+    @cached_property
+    def _factor_work(self) -> float:
+        """The cost of an expectation, where one under a single factor costs 1."""
+        cov, schedule = self._whole_cov, self.schedule
+        if not schedule.model.jumps or (matrix := few_factor_map(cov, self._most_nodes)) is None:
+            return 1
+        mapped = matrix @ cov @ matrix.T
+        if single_factor(correlation_of(mapped), 1e-8) is not None or not self._is_ranked:
+            return 1
+        return max(1, quick_nodes(mapped) / 20)
+
+    @property
+    def _is_ranked(self) -> bool:
+        schedule = self.schedule
+        payout, levels = schedule.events[-1].payout, schedule.product.levels(self.dims)
+        return payout is not None and bool(
+            deciding_extreme(lambda z: payout(z, True), self._probes, levels)
+        )
 
     def _grid(self, effort: int) -> GridLearner:
         dims = self.grid_dims or 0
@@ -172,7 +200,7 @@ class Plan:
         if not (self.has_edges and self.schedule.model.jumps and self._proportional):
             return False
         return len(whitening(self._whole_cov)) == self.dims and (
-            one_factor_map(self._whole_cov) is not None
+            few_factor_map(self._whole_cov, self._most_nodes) is not None
         )
 
     @cached_property
@@ -182,12 +210,15 @@ class Plan:
         payouts = [event.payout for event in schedule.events if event.payout is not None]
         if self.dims == 1 or self.has_edges or not schedule.model.jumps:
             return np.eye(self.dims)
-        region = self._outlooks[schedule.last].region
+        hit = schedule.product.hit
+        return deciding_directions(lambda z: payouts[0](z, hit) + payouts[-1](z, hit), self._probes)
+
+    @cached_property
+    def _probes(self) -> Array:
+        region = self._outlooks[self.schedule.last].region
         shocks = stream(0, "probes").standard_normal((512, self.dims))
         shocks += stream(0, "level").standard_normal((512, 1))
-        probes = region.centre + shocks * (standard_deviations(region.cov) + 1)
-        hit = schedule.product.hit
-        return deciding_directions(lambda z: payouts[0](z, hit) + payouts[-1](z, hit), probes)
+        return np.asarray(region.centre + shocks * (standard_deviations(region.cov) + 1))
 
     @cached_property
     def _whole_cov(self) -> Array:

@@ -26,9 +26,11 @@ private:
 class GaussianSum {
 public:
   explicit GaussianSum(const Boxes& boxes, const Execution& execution = {});
-  // `variance` has one row, or one for each point.
+  // `variance` has one row, or one for each point. With one row, allowing each normal CDF an error
+  // of `cdf_error` saves time.
   [[nodiscard]] std::vector<double> operator()(Values mean, Values variance,
-                                               const Execution& execution = {}) const;
+                                               const Execution& execution = {},
+                                               double cdf_error = 0) const;
   [[nodiscard]] std::size_t dims() const { return dims_; }
 
 private:

@@ -14,8 +14,8 @@ struct Ranked {
   Values thresholds, table;
 };
 
-// The expectation under independent normals.
+// The expectation under independent normals, with arguments as for a GaussianSum.
 std::vector<double> ranked_gaussian(const Ranked& ranked, Values mean, Values variance,
-                                    const Execution& execution = {});
+                                    const Execution& execution = {}, double cdf_error = 0);
 
 } // namespace pyval

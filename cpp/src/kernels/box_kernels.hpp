@@ -11,8 +11,6 @@ inline void fill_normal_cdf(const double* x, size_t count, double* out) {
   for (size_t i = 0; i < count; i += kLanes) store(out + i, normal_cdf(load(x + i)));
 }
 
-constexpr double kCluster = 0.3; // deviations that one Taylor series spans, to 1e-15
-
 // The CDF at thresholds that lie close together, from its series about their middle.
 inline void expand(const double* cut, size_t count, const Vec* mean, double scale, double* out) {
   constexpr size_t kTerms = 12;
@@ -70,7 +68,7 @@ inline void tabulate(const Rows& rows, const Normals& normals, double* table) {
         highest = high[i] > highest ? high[i] : highest;
       }
     }
-    const double span = normals.shared ? kCluster * normals.sd[axis * kBlock] : 0;
+    const double span = normals.span * normals.sd[axis * kBlock];
     for (size_t row = first; row < last;) {
       const double* cut = rows.threshold + row;
       double* out = table + (kFirstRow + row) * kBlock;

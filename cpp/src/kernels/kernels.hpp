@@ -48,10 +48,11 @@ struct Passes {
   const double* coefficient;
 };
 
-// A block of normals, axis by axis: kBlock values for each. `shared`: all have one variance.
+// A block of normals, axis by axis: kBlock values for each. Thresholds within `span` deviations
+// share a Taylor series; it is zero unless all have one variance.
 struct Normals {
   const double *mean, *sd;
-  bool shared;
+  double span;
 };
 
 struct alignas(64) Mask {
