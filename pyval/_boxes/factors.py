@@ -162,6 +162,6 @@ def _line_rule(steepness: float, tolerance: float, most: int) -> tuple[Array, Ar
     if reach > most:
         return np.empty(0), np.empty(0)
     half = math.ceil(math.sqrt(2 * max(digits + 3, 8)) / step)
-    nodes: Array = step * np.arange(-half, half + 1)
+    nodes = np.linspace(-half * step, half * step, 2 * half + 1, dtype=np.float64)
     weights = np.exp(-0.5 * nodes**2)
     return nodes, weights / weights.sum()
