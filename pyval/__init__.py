@@ -1,6 +1,7 @@
 """Bermudan pricing with bounds, and portfolio risk, by regress-later."""
 
 import importlib as _importlib
+import os as _os
 import pkgutil as _pkgutil
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
@@ -9,6 +10,11 @@ from pyval._version import VERSION as _VERSION
 # In a checkout this package shadows the installed one, which holds the compiled engine.
 __path__ = _pkgutil.extend_path(__path__, __name__)
 __version__ = _VERSION
+
+# Idle OpenMP threads spin for milliseconds by default, so jobs that share cores all but stall.
+# The runtime reads this as it loads, with the engine or XGBoost.
+if "OMP_WAIT_POLICY" not in _os.environ:
+    _os.environ.setdefault("GOMP_SPINCOUNT", "300")
 
 # Names load on first use, so that the command line starts at once.
 _HOMES = {

@@ -42,6 +42,20 @@ def test_no_bounds_warns_and_leaves_the_fields_empty(book):
     assert [row["ci_low"] for row in timeless(done.stdout)] == [None, None]
 
 
+def test_check_counts_expired_trades(tmp_path):
+    book = write_book(tmp_path / "book.json", [put_entry("live"), put_entry("old", maturity=-1)])
+    done = run("check", book)
+    assert done.returncode == 0 and "expired trades: 1, the first being 'old'" in done.stderr
+
+
+def test_idle_threads_do_not_spin_unless_the_user_says_so():
+    code = "import os, pyval; print(os.environ.get('GOMP_SPINCOUNT'))"
+    clean = {key: value for key, value in os.environ.items() if "OMP_" not in key}
+    for given, wanted in (({}, b"300"), ({"OMP_WAIT_POLICY": "active"}, b"None")):
+        found = subprocess.check_output([sys.executable, "-c", code], env=clean | given)
+        assert found.strip() == wanted
+
+
 def test_exit_statuses_and_check(tmp_path, book):
     assert run("check", book).returncode == 0
     write_book(

@@ -76,8 +76,19 @@ def test_an_ambiguous_cell_names_itself_and_the_option(tmp_path):
 
 
 def test_extra_columns_are_named_in_a_warning(tmp_path):
-    with pytest.warns(pyval.PyvalWarning, match="'Trader'.*'quantiy' .did you mean 'quantity'"):
-        load(tmp_path, "id,type,payoff,strike,maturity,Trader,quantiy\np,european,put,1,1,me,2\n")
+    with pytest.warns(pyval.PyvalWarning, match="not used: 'Trader', 'Strikes'"):
+        load(tmp_path, "id,type,payoff,strike,maturity,Trader,Strikes\np,european,put,1,1,me,2\n")
+
+
+@pytest.mark.parametrize("header", ["quantiy", "Qty"])
+def test_a_column_that_nearly_names_a_missing_key_gets_its_own_warning(tmp_path, header):
+    with pytest.warns(pyval.PyvalWarning, match=f"'{header}' is not used.*mean 'quantity'"):
+        load(tmp_path, f"id,type,payoff,strike,maturity,{header}\np,european,put,1,1,2\n")
+
+
+def test_a_percentage_is_a_notes_strike_but_not_an_options(tmp_path):
+    option, note = load(tmp_path, CLEAN.replace("1250.5", "100%").replace("A,1,", "A,100%,"))
+    assert "cell E2: strike" in option.error and note.strike == 1
 
 
 def test_another_code_page_is_not_guessed_silently(tmp_path):

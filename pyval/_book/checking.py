@@ -1,11 +1,12 @@
 """Finding every problem in a book without pricing it."""
 
+import warnings
 from pathlib import Path
 
 from pyval._book.book import market_for, read_entries, trades_of
 from pyval._book.pricing import Settings, problem_of, working_on
 from pyval._book.trades.base import InvalidTrade
-from pyval._errors import InputError
+from pyval._errors import InputError, PyvalWarning
 from pyval._valuation.schedule import Schedule
 
 
@@ -18,7 +19,7 @@ def problems_in(
         market, in_market = market_for(path, document, market_path), []
     except InputError as error:
         market, in_market = None, str(error).splitlines()
-    in_trades = []
+    in_trades, expired = [], []
     for trade in trades_of(path, entries):
         if isinstance(trade, InvalidTrade):
             in_trades.append(trade.error)
@@ -26,7 +27,15 @@ def problems_in(
             try:
                 with working_on(trade):
                     problem = problem_of(trade, market, Settings())
-                    Schedule(problem.model, problem.product)
+                    if Schedule(problem.model, problem.product).expired:
+                        expired.append(trade.id)
             except InputError as error:
                 in_trades.append(f"{path}: {error}")
+    if expired:
+        warnings.warn(
+            f"{path}: expired trades: {len(expired):,}, the first being {expired[0]!r}; "
+            "if that is a surprise, check their dates and the valuation date",
+            PyvalWarning,
+            stacklevel=2,
+        )
     return len(entries), in_market, in_trades

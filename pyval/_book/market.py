@@ -109,7 +109,7 @@ class Asset(Spec):
 
 
 def _correlation(value: Any) -> Any:
-    rows = listed(listed(_coefficient, MAX_ASSETS), MAX_ASSETS)
+    rows = listed(listed(_coefficient, MAX_ASSETS, "column"), MAX_ASSETS, "row")
     return rows(value) if spec.is_list(value) else _coefficient(value)
 
 

@@ -106,6 +106,8 @@ def number(low: float = -1e15, high: float = 1e15, percent: bool = False) -> Cal
             return x
         if percent and low <= x / 100 <= high:
             raise ValueError(f"{x:g} looks like a percentage; write {x / 100:g} for {x:g}%")
+        if percent and abs(x) >= 10 and high < 1 and low <= x / 1e4 <= high:
+            raise ValueError(f"{x:g} looks like basis points; write {x / 1e4:g} for {x:g} bp")
         if x <= 0 <= low:
             raise ValueError(f"must be {'positive' if low else 'zero or more'}, not {x:g}")
         raise ValueError(f"must lie from {low:g} to {high:g}, not {x:g}")
@@ -177,7 +179,9 @@ def is_list(value: Any) -> bool:
     )
 
 
-def listed(each: Callable[[Any], _T], most: int = MAX_DATES) -> Callable[[Any], tuple[_T, ...]]:
+def listed(
+    each: Callable[[Any], _T], most: int = MAX_DATES, part: str = "entry"
+) -> Callable[[Any], tuple[_T, ...]]:
     def check(values: Any) -> tuple[_T, ...]:
         if not is_list(values) or not len(values):
             raise ValueError(f"must be a list with at least one entry, not {shown(values)}")
@@ -188,7 +192,7 @@ def listed(each: Callable[[Any], _T], most: int = MAX_DATES) -> Callable[[Any], 
             try:
                 checked.append(each(value))
             except ValueError as error:
-                raise ValueError(f"entry {index}: {error}") from None
+                raise ValueError(f"{part} {index}: {error}") from None
         return tuple(checked)
 
     return check

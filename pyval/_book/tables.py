@@ -18,6 +18,12 @@ _TEXTS = {"id", "netting_set", "underlyings"}
 _NAMES = {"type", "payoff", "side"}
 _TIMES = {"maturity", "start"}
 _LISTS = {"underlyings", "weights", "initial_prices"}
+_USUAL_NAMES = {
+    "qty": "quantity",
+    "notional": "nominal",
+    "expiry": "maturity",
+    "issuercall": "callable",
+}
 DECIMALS = {"point": ".", "comma": ","}
 
 
@@ -83,15 +89,19 @@ def _warn(message: str) -> None:
 
 def _columns(path: Path, sheet: Sheet, top: int, known: dict[str, str]) -> dict[int, str]:
     columns: dict[int, str] = {}
-    ignored = []
+    ignored, headers = [], set(map(_squeezed, sheet.rows[top]))
+    missing = [key for squeezed, key in known.items() if squeezed not in headers]
     for index, header in enumerate(sheet.rows[top]):
         if key := known.get(_squeezed(header)):
             if key in columns.values():
                 raise InputError(f"{path}: cell {address(top, index)} repeats {key}; remove one")
             columns[index] = key
         elif not _blank(header):
-            hint = suggest(str(header), known.values())
-            ignored.append(repr(header) + (f" ({hint})" if hint.endswith("?") else ""))
+            hint = suggest(_USUAL_NAMES.get(_squeezed(header), str(header)), missing)
+            if hint.endswith("?"):
+                _warn(f"{path}: column {header!r} is not used, so no trade gets its values; {hint}")
+            else:
+                ignored.append(repr(header))
         elif any(index < len(row) and not _blank(row[index]) for row in sheet.rows[top:]):
             ignored.append(f"the one without a header at {address(top, index)}")
     if ignored:
@@ -137,6 +147,13 @@ def _entries(
                     entry.fields[key] = _field(key, kinds[key], row[index], spelling)
                 except ValueError as error:
                     entry.problems.append(f"cell {address(number, index)}: {key}: {error}")
+        if entry.fields.get("type") in ("european", "bermudan"):
+            entry.problems += [
+                f"cell {address(number, index)}: strike: an option's strike is a price, "
+                f"not a percentage; write the price that {cell.strip()} stands for"
+                for index, cell in enumerate(row)
+                if columns.get(index) == "strike" and isinstance(cell, str) and "%" in cell
+            ]
         yield entry
 
 

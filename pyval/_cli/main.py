@@ -3,6 +3,7 @@
 import importlib
 import io
 import os
+import re
 import sys
 from collections.abc import Callable
 from datetime import date
@@ -29,7 +30,8 @@ def _times(text: str) -> list[float | date]:
 
 
 def _count_or_file(text: str) -> int | Path:
-    return int(text) if text.lstrip("-").replace("_", "").isdecimal() else Path(text)
+    is_count = re.fullmatch(r"-?\d+(_\d+)*|\d{1,3}(,\d{3})+", text)
+    return int(text.replace(",", "")) if is_count else Path(text)
 
 
 def _together(*decorators: _Decorator) -> _Decorator:
