@@ -31,8 +31,8 @@ endif()
 
 add_library(engine STATIC
   cpp/src/box_file.cpp cpp/src/boxes.cpp cpp/src/cuts.cpp cpp/src/derivatives.cpp
-  cpp/src/execution.cpp cpp/src/gaussian_sum.cpp cpp/src/genz.cpp cpp/src/grid.cpp
-  cpp/src/indicator_sum.cpp cpp/src/lattice_rule.cpp cpp/src/low_dimensions.cpp
+  cpp/src/execution.cpp cpp/src/flat_run.cpp cpp/src/gaussian_sum.cpp cpp/src/genz.cpp
+  cpp/src/grid.cpp cpp/src/indicator_sum.cpp cpp/src/lattice_rule.cpp cpp/src/low_dimensions.cpp
   cpp/src/prefix_tree.cpp cpp/src/projection.cpp cpp/src/ranked.cpp)
 add_library(pyval::engine ALIAS engine)
 set_target_properties(engine PROPERTIES OUTPUT_NAME pyval)

@@ -1,4 +1,5 @@
 #include "compile.hpp"
+#include "flat_run.hpp"
 #include "inputs.hpp"
 #include "pyval/box_sum.hpp"
 
@@ -7,66 +8,6 @@ namespace pyval {
 using namespace detail;
 
 namespace {
-
-// A run's distinct boxes, in groups of equal shape so that the kernel's loops are predictable.
-struct FlatRun {
-  Cuts cuts;
-  std::vector<Shape> shapes;
-  std::vector<std::uint32_t> rows; // each box's upper bounds, then its lower bounds
-  std::vector<double> weights;
-};
-
-FlatRun flatten(const Boxes& boxes, Run run) {
-  struct Entry {
-    std::span<const std::array<std::uint32_t, 2>> sides;
-    std::uint32_t uppers, lowers;
-    double weight;
-  };
-  std::vector<Entry> entries;
-  std::vector<size_t> entry_of;
-  Numbering hashes;
-  for (size_t box = run.first; box < run.last; ++box) {
-    const size_t from = boxes.first(box) - boxes.first(run.first);
-    Entry entry{std::span(run.sides).subspan(from, boxes.first(box + 1) - boxes.first(box)), 0, 0,
-                boxes.weight[box]};
-    std::uint64_t hash = 0;
-    for (const auto& [low, high] : entry.sides) {
-      hash = (hash + (std::uint64_t{low} << 20U) + high) * 0x9e3779b97f4a7c15U;
-      entry.uppers += high != kTopRow ? 1 : 0;
-      entry.lowers += low != kBottomRow ? 1 : 0;
-    }
-    const size_t number = hashes({hash, 0});
-    if (number == entry_of.size()) {
-      entry_of.push_back(entries.size());
-    } else if (Entry& twin = entries[entry_of[number]];
-               std::ranges::equal(twin.sides, entry.sides)) {
-      twin.weight += entry.weight;
-      continue;
-    }
-    entries.push_back(entry);
-  }
-  // Within a stretch, boxes are neighbours in a tree and read the same few rows.
-  constexpr std::ptrdiff_t kStretch = 4096;
-  for (auto first = entries.begin(); first != entries.end();) {
-    const auto last = first + std::min(kStretch, entries.end() - first);
-    std::ranges::stable_sort(
-        first, last, {}, [](const Entry& e) { return std::uint64_t{e.uppers} << 32U | e.lowers; });
-    first = last;
-  }
-  FlatRun flat{std::move(run.cuts), {}, {}, {}};
-  for (const Entry& entry : entries) {
-    if (flat.shapes.empty() || flat.shapes.back().uppers != entry.uppers ||
-        flat.shapes.back().lowers != entry.lowers)
-      flat.shapes.push_back({entry.uppers, entry.lowers, 0});
-    ++flat.shapes.back().boxes;
-    for (const auto& side : entry.sides)
-      if (side[1] != kTopRow) flat.rows.push_back(side[1]);
-    for (const auto& side : entry.sides)
-      if (side[0] != kBottomRow) flat.rows.push_back(side[0]);
-    flat.weights.push_back(entry.weight);
-  }
-  return flat;
-}
 
 struct Keyed {
   float key;
@@ -88,6 +29,53 @@ void order_by_space(std::span<Keyed> order, const double* points, size_t dims,
   order_by_space(order.first(half), points, dims, axes, level + 1);
   order_by_space(order.subspan(half), points, dims, axes, level + 1);
 }
+
+// A few blocks of neighbouring points, with their sums so far.
+class Bundle {
+public:
+  void reset(size_t size, size_t dims) {
+    size_ = size;
+    dims_ = dims;
+    columns_.resize(size * dims);
+    extents_.assign(blocks(size, kMaskBlock) * dims, {HUGE_VAL, -HUGE_VAL});
+    sums_.fill(0);
+  }
+
+  void set(size_t i, const double* point, std::span<const size_t> axes) {
+    const size_t block = i / kMaskBlock;
+    double* row = &columns_[block * kMaskBlock * dims_ + i % kMaskBlock];
+    for (const size_t axis : axes) {
+      row[axis * points(block)] = point[axis];
+      Extent& extent = extents_[block * dims_ + axis];
+      extent = {std::min(extent.low, point[axis]), std::max(extent.high, point[axis])};
+    }
+  }
+
+  void add(const FlatRun& run) {
+    const Kernels& kernel = kernels();
+    table_.resize(std::max(table_.size(), run.cuts.table_rows()));
+    sieve_.sift(run, extents_);
+    for (size_t block = 0; block * kMaskBlock < size_; ++block) {
+      kernel.fill_masks(run.cuts.rows(), &columns_[block * kMaskBlock * dims_], points(block),
+                        table_.data());
+      kernel.sum_masks(sieve_.reaching(run, block), table_.data(), &sums_[block * kMaskBlock]);
+    }
+  }
+
+  [[nodiscard]] double sum(size_t i) const { return sums_[i]; }
+
+private:
+  [[nodiscard]] size_t points(size_t block) const {
+    return std::min(kMaskBlock, size_ - block * kMaskBlock);
+  }
+
+  alignas(64) std::array<double, Sieve::kMostBlocks * kMaskBlock> sums_{};
+  size_t size_ = 0, dims_ = 0;
+  std::vector<double> columns_; // block by block, then axis by axis
+  std::vector<Extent> extents_;
+  std::vector<Mask> table_;
+  Sieve sieve_;
+};
 
 } // namespace
 
@@ -118,33 +106,26 @@ std::vector<double> IndicatorSum::operator()(Values points, const Execution& exe
                    &points[first * dims_], dims_, plan_->axes, 0);
   });
 
-  struct Scratch {
-    std::vector<double> columns;
-    std::vector<Mask> table;
-  };
-  const Kernels& kernel = kernels();
+  const auto point = [&](size_t i) { return i - i % slab + order[i].point; };
+  const auto threads =
+      static_cast<size_t>(execution.threads > 0 ? execution.threads : default_threads());
+  // A box that is left out adds only zeros, so the size of a task cannot change the result.
+  const size_t task =
+      kMaskBlock * std::clamp<size_t>(count / (4 * threads * kMaskBlock), 1, Sieve::kMostBlocks);
   std::vector<double> values(count);
-  parallel_for<Scratch>(
-      blocks(count, kMaskBlock), execution,
-      [&](size_t index, Scratch& scratch, Checkpoint& checkpoint) {
-        const size_t first = index * kMaskBlock;
-        const size_t size = std::min(kMaskBlock, count - first);
-        const auto point = [&](size_t i) { return first - first % slab + order[first + i].point; };
-        scratch.columns.resize(dims_ * size);
-        for (size_t i = 0; i < size; ++i)
-          for (const size_t axis : plan_->axes)
-            scratch.columns[axis * size + i] = points[point(i) * dims_ + axis];
-        alignas(64) std::array<double, kMaskBlock> sums{};
-        for (const FlatRun& run : plan_->runs) {
-          checkpoint();
-          scratch.table.resize(std::max(scratch.table.size(), run.cuts.table_rows()));
-          kernel.fill_masks(run.cuts.rows(), scratch.columns.data(), size, scratch.table.data());
-          kernel.sum_masks(
-              {run.shapes.data(), run.shapes.size(), run.rows.data(), run.weights.data()},
-              scratch.table.data(), sums.data());
-        }
-        for (size_t i = 0; i < size; ++i) values[point(i)] = sums[i];
-      });
+  parallel_for<Bundle>(blocks(count, task), execution,
+                       [&](size_t index, Bundle& bundle, Checkpoint& checkpoint) {
+                         const size_t first = index * task;
+                         const size_t size = std::min(task, count - first);
+                         bundle.reset(size, dims_);
+                         for (size_t i = 0; i < size; ++i)
+                           bundle.set(i, &points[point(first + i) * dims_], plan_->axes);
+                         for (const FlatRun& run : plan_->runs) {
+                           checkpoint();
+                           bundle.add(run);
+                         }
+                         for (size_t i = 0; i < size; ++i) values[point(first + i)] = bundle.sum(i);
+                       });
   return values;
 }
 

@@ -123,6 +123,20 @@ void results_depend_on_neither_threads_nor_neighbours() {
   check(gaussian(points, variance).back() == gaussian(last, variance)[0]);
 }
 
+// With this many points, blocks of neighbours skip the boxes that miss them.
+void skipping_boxes_changes_no_sum() {
+  const auto snap = [](double& x) { x = std::ceil(2 * x) / 2; };
+  Boxes boxes = random_boxes(2, 150, 11);
+  std::ranges::for_each(boxes.lower, [](double& x) { x = std::floor(2 * x) / 2; });
+  std::ranges::for_each(boxes.upper, snap);
+  Vector points = normals(80'002, 12);
+  std::ranges::for_each(points, snap); // so that blocks begin and end on thresholds
+  const IndicatorSum sum(boxes);
+  const Vector found = sum(points, {1});
+  check_near(found, indicator_sum(boxes, points), 1e-12);
+  check(found == sum(points, {7}));
+}
+
 void derivatives_match_differences() {
   const Boxes boxes = random_boxes(2, 100, 8);
   const Vector variance{0.4, 0.9};
@@ -175,6 +189,7 @@ int main() {
   return run({cdf_matches_erfc, the_tabulated_cdf_matches_erfc, a_rough_cdf_keeps_to_its_error,
               sums_match_the_plain_loops, many_thresholds_are_split_into_runs,
               deep_boxes_span_passes, a_projection_sums_the_shadows, boxes_are_closed_on_the_right,
-              results_depend_on_neither_threads_nor_neighbours, derivatives_match_differences,
-              bad_input_is_refused, a_long_call_can_be_cancelled, a_version_1_file_opens});
+              results_depend_on_neither_threads_nor_neighbours, skipping_boxes_changes_no_sum,
+              derivatives_match_differences, bad_input_is_refused, a_long_call_can_be_cancelled,
+              a_version_1_file_opens});
 }

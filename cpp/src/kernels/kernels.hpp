@@ -69,6 +69,7 @@ struct FlatBoxes {
   size_t shape_count;
   const std::uint32_t* rows;
   const double* weights;
+  const std::uint32_t* chosen; // the boxes to add, in order; then the number of all boxes
 };
 
 // One quadrature node of Plackett's identity for the pair (0, other), given `third`.

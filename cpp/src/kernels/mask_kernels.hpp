@@ -11,7 +11,7 @@ namespace pyval::detail::PYVAL_ISA {
 
 using Groups = std::uint32_t __attribute__((vector_size(sizeof(Vec)), may_alias));
 constexpr size_t kMaskVectors = sizeof(Mask) / sizeof(Groups);
-constexpr size_t kBatch = 256; // boxes whose masks are added together
+constexpr size_t kBatch = 64; // boxes whose masks are added together
 
 inline Groups* vectors(Mask& mask) { return reinterpret_cast<Groups*>(&mask); }
 inline const Groups* vectors(const Mask& mask) { return reinterpret_cast<const Groups*>(&mask); }
@@ -101,12 +101,17 @@ inline void add_batch(const Mask* masks, const double* weights, const Mask* hit,
 inline void sum_masks(const FlatBoxes& boxes, const Mask* table, double* out) {
   Mask masks[kBatch];
   Mask hit[kBatch / 32] = {};
-  const std::uint32_t* row = boxes.rows;
-  const double* weights = boxes.weights;
+  double weights[kBatch];
+  const std::uint32_t* rows = boxes.rows;
+  const std::uint32_t* box = boxes.chosen;
+  size_t first = 0;
   size_t held = 0;
   for (const Shape* shape = boxes.shapes; shape != boxes.shapes + boxes.shape_count; ++shape) {
     const Shape size = *shape;
-    for (size_t box = 0; box < size.boxes; ++box) {
+    const size_t bounds = size.uppers + size.lowers;
+    for (; *box < first + size.boxes; ++box) {
+      const std::uint32_t* row = rows + (*box - first) * bounds;
+      weights[held] = boxes.weights[*box];
       Groups inside[kMaskVectors];
       for (size_t v = 0; v < kMaskVectors; ++v) inside[v] = vectors(table[kTopRow])[v];
       for (const std::uint32_t* last = row + size.uppers; row != last; ++row)
@@ -120,10 +125,11 @@ inline void sum_masks(const FlatBoxes& boxes, const Mask* table, double* out) {
       }
       if (++held < kBatch) continue;
       add_batch(masks, weights, hit, out);
-      weights += kBatch;
       for (Mask& mask : hit) mask = Mask{};
       held = 0;
     }
+    first += size.boxes;
+    rows += size.boxes * bounds;
   }
   add_batch(masks, weights, hit, out);
 }
