@@ -2,6 +2,8 @@ PYTHON ?= python3
 BIN := $(CURDIR)/.venv/bin
 export PATH := $(BIN):$(PATH)
 export PIP_DISABLE_PIP_VERSION_CHECK := 1
+# The tools install without bytecode. If none is cached either, every process compiles SciPy anew.
+unexport PYTHONDONTWRITEBYTECODE
 
 SOURCES := pyproject.toml CMakeLists.txt $(shell find pyval cpp examples -type f -not -name '*.pyc')
 CPP := $(shell find cpp benchmarks -name '*.[ch]pp')
