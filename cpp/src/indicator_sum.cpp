@@ -107,8 +107,7 @@ std::vector<double> IndicatorSum::operator()(Values points, const Execution& exe
   });
 
   const auto point = [&](size_t i) { return i - i % slab + order[i].point; };
-  const auto threads =
-      static_cast<size_t>(execution.threads > 0 ? execution.threads : default_threads());
+  const size_t threads = thread_count(execution);
   // A box that is left out adds only zeros, so the size of a task cannot change the result.
   const size_t task =
       kMaskBlock * std::clamp<size_t>(count / (4 * threads * kMaskBlock), 1, Sieve::kMostBlocks);

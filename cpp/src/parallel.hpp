@@ -55,13 +55,16 @@ inline std::size_t blocks(std::size_t count, std::size_t block) {
   return (count + block - 1) / block;
 }
 
+inline std::size_t thread_count(const Execution& execution) {
+  if (execution.threads < 0) throw std::invalid_argument("threads must not be negative");
+  return static_cast<std::size_t>(execution.threads > 0 ? execution.threads : default_threads());
+}
+
 // Runs task(index, scratch, checkpoint) for each index, with one Scratch for each thread.
 template <class Scratch, class Task>
 void parallel_for(std::size_t count, const Execution& execution, const Task& task) {
-  if (execution.threads < 0) throw std::invalid_argument("threads must not be negative");
-  const int wanted = execution.threads > 0 ? execution.threads : default_threads();
   [[maybe_unused]] const int threads =
-      static_cast<int>(std::clamp<std::size_t>(count, 1, static_cast<std::size_t>(wanted)));
+      static_cast<int>(std::clamp<std::size_t>(count, 1, thread_count(execution)));
   const auto caller = std::this_thread::get_id();
   std::atomic<std::size_t> next = 0;
   std::atomic<bool> failed = false;
